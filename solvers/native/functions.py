@@ -1,0 +1,173 @@
+"""The `@compiled` decorator: lazy numba functions, typed by annotation and cached by content.
+
+numba's own cache misses edits to the functions that a function calls. Here the key covers
+the function's bytecode, its constants, the layout of its structures and all that it calls.
+"""
+
+import dis
+import functools
+import inspect
+import pickle
+import sys
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any, Generic, ParamSpec, TypeVar
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba.core import serialize
+from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
+from numba.extending import typeof_impl
+
+from solvers.native import cache
+from solvers.native.structs import Struct, native_type
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# Sums may be reordered and fused, but NaN and infinity keep their meaning.
+_KEEP_NAN = {"contract", "reassoc", "arcp", "nsz"}
+_compile_listeners: list[Callable[[], None]] = []
+
+
+def on_first_compile(listener: Callable[[], None]) -> None:
+    """Call `listener` once, when the cache first misses and a wait begins."""
+    _compile_listeners.append(listener)
+
+
+def announce_compile() -> None:
+    while _compile_listeners:
+        _compile_listeners.pop()()
+
+
+@functools.cache
+def _toolchain() -> str:
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+    return cache.digest(
+        sources,
+        sys.version,
+        numba.__version__,
+        np.__version__,
+        llvmlite.binding.llvm_version_info,
+        cpu_target.target_context.codegen().magic_tuple(),
+        numba.config.BOUNDSCHECK,
+    )
+
+
+class Compiled(Generic[P, R]):
+    """A function that Python and other compiled functions can call."""
+
+    def __init__(self, function: Callable[P, R], fastmath: bool | set[str]) -> None:
+        self._function, self._fastmath = function, fastmath
+        functools.update_wrapper(self, function)
+
+    def __call__(self, *arguments: P.args, **keywords: P.kwargs) -> R:
+        """Call with positional arguments, after checking the structures and arrays."""
+        for given, expected in zip(arguments, self._signature.args, strict=True):
+            if isinstance(given, Struct | np.ndarray) or not isinstance(expected, _NUMBERS):
+                found = given.native_type if isinstance(given, Struct) else numba.typeof(given)
+                if found != expected:
+                    raise TypeError(f"{self._function.__name__} takes {expected}, not {found}")
+        return self.unchecked(*arguments, **keywords)
+
+    @functools.cached_property
+    def unchecked(self) -> Callable[P, R]:
+        """The bare entry point, for loops in which the checks would cost more than the call."""
+        return typing.cast(Callable[P, R], self._machine_code.entry_point)
+
+    def address(self, signature: Any) -> int:
+        """Where C code, or a `Callable` field of a structure, finds this function."""
+        if signature is not self._signature and signature != self._signature:
+            raise TypeError(f"{self._function.__name__} is {self._signature}, not {signature}")
+        return self._address
+
+    @functools.cached_property
+    def _address(self) -> int:
+        code = self._machine_code
+        return int(code.library.get_pointer_to_function(code.fndesc.llvm_cfunc_wrapper_name))
+
+    @functools.cached_property
+    def _signature(self) -> Any:
+        hints = typing.get_type_hints(self._function, include_extras=True)
+        names = inspect.signature(self._function).parameters
+        return native_type(hints["return"])(*(native_type(hints[name]) for name in names))
+
+    @functools.cached_property
+    def _key(self) -> str:
+        namespace = self._function.__globals__
+        described = _describe(self._function.__code__, namespace)
+        name = f"{self._function.__module__}.{self._function.__name__}"
+        return cache.digest(name, described, str(self._signature), self._fastmath is True)
+
+    @functools.cached_property
+    def _machine_code(self) -> Any:
+        name = f"{self._function.__name__}-{cache.digest(self._key, _toolchain())}.code"
+        if stored := cache.load(name):
+            return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
+        announce_compile()
+        code = self._compile(with_wrappers=True).overloads[self._signature.args]
+        cache.store(name, serialize.dumps(code._reduce()))
+        return code
+
+    @functools.cached_property
+    def _callee(self) -> Any:
+        return self._compile(with_wrappers=False)
+
+    def _compile(self, with_wrappers: bool) -> Any:
+        # Symbols are global to the process and stored code keeps its own, so each is unique.
+        function: Any = self._function
+        function.__qualname__ = f"{function.__name__}_{self._key}_{with_wrappers:d}"
+        dispatcher = numba.njit(
+            _nrt=False,
+            error_model="numpy",
+            fastmath=self._fastmath,
+            no_cpython_wrapper=not with_wrappers,
+            no_cfunc_wrapper=not with_wrappers,
+        )(function)
+        dispatcher.compile(self._signature)
+        dispatcher.disable_compile()
+        return dispatcher
+
+
+_NUMBERS = (numba.types.Number, numba.types.Boolean)
+
+
+def _describe(code: CodeType, namespace: dict[str, Any]) -> list[object]:
+    """Everything in and behind a function's code that could change its machine code."""
+    parts: list[object] = [code.co_code, code.co_names]
+    for constant in code.co_consts:
+        parts.append(_describe(constant, namespace) if isinstance(constant, CodeType) else constant)
+    value: object = None
+    for step in dis.get_instructions(code):
+        if step.opname == "LOAD_GLOBAL":
+            value = namespace.get(step.argval)
+        elif step.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(value, ModuleType):
+            value = getattr(value, step.argval, None)
+        elif step.opname != "EXTENDED_ARG":
+            value = None
+        if isinstance(value, Compiled):
+            parts.append(value._key)
+        elif isinstance(value, np.ndarray):
+            parts.append(value.tolist())
+        elif isinstance(value, int | float | tuple):
+            parts.append(value)
+    return parts
+
+
+@typeof_impl.register(Compiled)
+def _type_of_callee(function: Compiled[Any, Any], _context: Any) -> Any:
+    return numba.types.Dispatcher(function._callee)
+
+
+def compiled(function: Callable[P, R]) -> Compiled[P, R]:
+    """Compile on first use. The function may not allocate, and every argument is annotated."""
+    return Compiled(function, _KEEP_NAN)
+
+
+def compiled_finite(function: Callable[P, R]) -> Compiled[P, R]:
+    """As `compiled`, for a function that never tests for NaN, so that its minima vectorise."""
+    return Compiled(function, True)

@@ -1,0 +1,33 @@
+"""Bare pointers to doubles: no shape and no negative indices, so loops over them vectorise."""
+
+from typing import TYPE_CHECKING, Any
+
+from numba import types
+from numba.extending import intrinsic
+
+POINTER_TYPE = types.CPointer(types.float64)
+
+
+class Pointer:
+    """The annotation for a pointer argument. It exists only inside compiled code."""
+
+    if TYPE_CHECKING:
+
+        def __getitem__(self, index: int) -> float: ...
+        def __setitem__(self, index: int, value: float) -> None: ...
+
+
+@intrinsic
+def _pointer(_typing_context: Any, array: Any, offset: Any) -> Any:
+    """`pointer(array, offset)` points `offset` doubles into a contiguous array."""
+    if not (isinstance(array, types.Array) and array.layout == "C"):
+        return None
+
+    def lower(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.gep(data, [arguments[1]])
+
+    return POINTER_TYPE(array, types.int64), lower
+
+
+pointer = _pointer

@@ -1,0 +1,242 @@
+"""Structures that Python and compiled code share, passed as a single pointer.
+
+numba's own containers cost a type check per array on every call and an atomic reference
+count on every use, which together exceed the arithmetic of a solver step.
+"""
+
+import collections.abc
+import operator
+import typing
+from typing import Annotated, Any, ClassVar, dataclass_transform
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import (
+    AbstractTemplate,
+    AttributeTemplate,
+    infer_getattr,
+    infer_global,
+)
+from numba.extending import NativeValue, models, register_model, unbox
+from numba.np.arrayobj import populate_array
+from numpy.typing import NDArray
+
+from solvers.native.pointers import POINTER_TYPE, Pointer
+
+Floats1 = Annotated[NDArray[np.float64], types.float64[::1]]
+Floats2 = Annotated[NDArray[np.float64], types.float64[:, ::1]]
+Floats3 = Annotated[NDArray[np.float64], types.float64[:, :, ::1]]
+Ints1 = Annotated[NDArray[np.int64], types.int64[::1]]
+Ints2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
+Ints3 = Annotated[NDArray[np.int64], types.int64[:, :, ::1]]
+
+_WORD = ir.IntType(64)
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_PLAIN = {**_SCALARS, Pointer: POINTER_TYPE, None: types.none, type(None): types.none}
+
+
+class StructType(types.Type):
+    """A pointer to 64-bit words; `fields` maps a name to its type and first word."""
+
+    def __init__(self, label: str, fields: dict[str, tuple[Any, int]]) -> None:
+        self.label, self.fields = label, fields
+        super().__init__(f"{label}({', '.join(f'{n}: {t}' for n, (t, _) in fields.items())})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return self.label, ()
+
+
+class StructListType(types.Type):
+    """A pointer to the addresses of structures of one type."""
+
+    def __init__(self, item: StructType) -> None:
+        self.item = item
+        super().__init__(f"list[{item}]")
+
+
+class _FunctionPointerType(types.ExternalFunctionPointer):
+    def __init__(self, signature: Any) -> None:
+        super().__init__(signature, get_pointer=id)
+        self.name = f"function{signature}"
+
+
+def native_type(annotation: Any) -> Any:
+    """The numba type that a field's or an argument's annotation stands for."""
+    origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is Annotated:
+        return arguments[1]
+    if origin is list:
+        return StructListType(native_type(arguments[0]))
+    if origin is tuple:
+        return types.Tuple([native_type(argument) for argument in arguments])
+    if origin is collections.abc.Callable:
+        return _FunctionPointerType(native_type(arguments[1])(*map(native_type, arguments[0])))
+    if annotation in _PLAIN:
+        return _PLAIN[annotation]
+    return annotation.native_type
+
+
+@dataclass_transform(kw_only_default=True)
+class Struct:
+    """Subclass this and annotate the fields, as for a dataclass.
+
+    A field is an `int`, `float` or `bool` (which may have a default), an array (`Floats1`,
+    `Ints2`, ...), another structure, a `list` of structures, or a `Callable` that holds a
+    compiled function. Both sides read and write scalars and array elements. Only Python
+    replaces the other fields, for instance to grow an array.
+    """
+
+    native_type: ClassVar[StructType]
+    _defaults: ClassVar[dict[str, Any]]
+    _size: ClassVar[int]
+
+    def __init_subclass__(cls) -> None:
+        fields: dict[str, tuple[Any, int]] = {}
+        cls._defaults, cls._size = {}, 0
+        for name, annotation in typing.get_type_hints(cls, include_extras=True).items():
+            if typing.get_origin(annotation) is ClassVar:
+                continue
+            kind = native_type(annotation)
+            fields[name] = (kind, cls._size)
+            if name in vars(cls):
+                cls._defaults[name] = vars(cls)[name]
+            is_scalar = annotation in _SCALARS
+            make = _scalar_property if is_scalar else _reference_property
+            setattr(cls, name, make(name, kind, cls._size))
+            cls._size += 1 + getattr(kind, "ndim", 0)
+        cls.native_type = StructType(cls.__name__, fields)
+
+    def __init__(self, **values: Any) -> None:
+        values = self._defaults | values
+        if wrong := values.keys() ^ self.native_type.fields.keys():
+            raise TypeError(f"{type(self).__name__}: missing or unknown fields {sorted(wrong)}")
+        words = np.zeros(self._size, np.int64)
+        self._ints, self._floats = words.data, words.view(np.float64).data
+        self._address = words.ctypes.data
+        self._kept: dict[str, Any] = {}
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a structure holds addresses, so it cannot be copied or pickled")
+
+
+def _scalar_property(_name: str, kind: Any, word: int) -> property:
+    view = operator.attrgetter("_floats" if kind == types.float64 else "_ints")
+    convert = bool if kind == types.boolean else operator.pos
+
+    def write(struct: Struct, value: Any) -> None:
+        view(struct)[word] = bool(value) if kind == types.boolean else value
+
+    return property(lambda struct: convert(view(struct)[word]), write)
+
+
+def _reference_property(name: str, kind: Any, word: int) -> property:
+    dtype = np.dtype(kind.dtype.name) if isinstance(kind, types.Array) else None
+
+    def write(struct: Struct, value: Any) -> None:
+        owner = None
+        if dtype is not None:
+            if value.dtype != dtype or value.ndim != kind.ndim or not value.flags.c_contiguous:
+                raise TypeError(f"{type(struct).__name__}.{name} must be a contiguous {kind}")
+            words = (value.ctypes.data, *value.shape)
+        elif isinstance(kind, StructListType):
+            value = tuple(value)
+            owner = np.array([item._address for item in value], np.int64)
+            words = (owner.ctypes.data,)
+        elif isinstance(kind, StructType):
+            words = (value._address,)
+        else:
+            words = (value.address(kind.sig),)
+        struct._kept[name] = (value, owner)
+        for index, content in enumerate(words, word):
+            struct._ints[index] = content
+
+    return property(lambda struct: struct._kept[name][0], write)
+
+
+@register_model(StructType)
+@register_model(StructListType)
+class _WordsModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@register_model(_FunctionPointerType)
+class _FunctionPointerModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        result, *arguments = (
+            manager.lookup(part).get_value_type() for part in (kind.sig.return_type, *kind.sig.args)
+        )
+        super().__init__(manager, kind, ir.FunctionType(result, arguments).as_pointer())
+
+
+@infer_getattr
+class _FieldTypes(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, struct: StructType, name: str) -> Any:
+        return struct.fields[name][0] if name in struct.fields else None
+
+
+@infer_global(operator.getitem)
+class _ItemType(AbstractTemplate):
+    def generic(self, arguments: Any, _keywords: Any) -> Any:
+        items = arguments[0]
+        return items.item(items, types.int64) if isinstance(items, StructListType) else None
+
+
+def _fixed_word(builder: Any, words: Any, index: Any) -> Any:
+    """Load a word that compiled code never writes, which lets LLVM hoist it out of loops."""
+    value = builder.load(builder.gep(words, [index]))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
+
+
+@lower_builtin(operator.getitem, StructListType, types.Integer)
+def _read_item(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    return builder.inttoptr(_fixed_word(builder, *arguments), _WORD.as_pointer())
+
+
+@lower_getattr_generic(StructType)
+def _read_field(context: Any, builder: Any, struct: StructType, words: Any, name: str) -> Any:
+    kind, word = struct.fields[name]
+    if kind in _SCALARS.values():
+        value = builder.load(builder.gep(words, [_WORD(word)]))
+        if kind == types.boolean:
+            return builder.icmp_signed("!=", value, _WORD(0))
+        return builder.bitcast(value, context.get_value_type(kind))
+    address = _fixed_word(builder, words, _WORD(word))
+    if not isinstance(kind, types.Array):
+        return builder.inttoptr(address, context.get_value_type(kind))
+    shape = [_fixed_word(builder, words, _WORD(word + 1 + axis)) for axis in range(kind.ndim)]
+    strides = [_WORD(8)]
+    for length in reversed(shape[1:]):
+        strides.insert(0, builder.mul(strides[0], length))
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(address, context.get_data_type(kind.dtype).as_pointer())
+    populate_array(array, data, shape, strides, itemsize=_WORD(8), meminfo=None)
+    return array._getvalue()
+
+
+@lower_setattr_generic(StructType)
+def _write_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    kind, word = signature.args[0].fields[name]
+    if kind not in _SCALARS.values():
+        raise TypeError(f"compiled code cannot replace the field {name}")
+    value = context.cast(builder, arguments[1], signature.args[1], kind)
+    widen = builder.zext if kind == types.boolean else builder.bitcast
+    builder.store(widen(value, _WORD), builder.gep(arguments[0], [_WORD(word)]))
+
+
+@unbox(StructType)
+def _unbox(_kind: StructType, struct: Any, unboxer: Any) -> NativeValue:
+    python, builder = unboxer.pyapi, unboxer.builder
+    address = python.object_getattr_string(struct, "_address")
+    words = builder.inttoptr(python.long_as_longlong(address), _WORD.as_pointer())
+    python.decref(address)
+    return NativeValue(words, is_error=cgutils.is_null(builder, address))
