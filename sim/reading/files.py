@@ -1,0 +1,110 @@
+"""Bytes and text of the user's files, from the disk or from copies that travel with a run."""
+
+import codecs
+import contextlib
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
+from typing import Any
+
+from sim.errors import ScenarioError
+
+MAX_DATA_BYTES = 64 * 2**20
+MAX_TOML_BYTES = 8 * 2**20
+
+AnyPath = str | os.PathLike[str]
+
+_carried: ContextVar[Mapping[str, bytes] | None] = ContextVar("carried files", default=None)
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@contextlib.contextmanager
+def carried(files: Mapping[str, bytes]) -> Iterator[None]:
+    """Within the block, these paths are read from the given contents and not from the disk."""
+    token = _carried.set({**(_carried.get() or {}), **files})
+    try:
+        yield
+    finally:
+        _carried.reset(token)
+
+
+def read_bytes(path: AnyPath, limit: int = MAX_DATA_BYTES) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    content = (_carried.get() or {}).get(os.fspath(path))
+    if content is None:
+        try:
+            with open(path, "rb") as file:
+                content = file.read(limit + 1)
+        except OSError as error:
+            raise ScenarioError(f"{path}: cannot be read: {error.strerror}") from None
+        except ValueError:
+            raise ScenarioError(f"{path!r} is not a file name") from None
+    if len(content) > limit:
+        raise ScenarioError(f"{path}: the file is larger than the limit of {limit / 2**20:g} MiB")
+    return content
+
+
+def read_text(path: AnyPath, limit: int = MAX_DATA_BYTES) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with `\\n` ending its lines."""
+    content = read_bytes(path, limit)
+    for encoding in _likely_encodings(content):
+        with contextlib.suppress(UnicodeDecodeError):
+            text = content.decode(encoding)
+            if "\0" not in text:
+                return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    raise ScenarioError(f"{path}: not a text file; save it as plain text in UTF-8")
+
+
+def read_toml(path: AnyPath) -> dict[str, Any]:
+    """The tables of a TOML file."""
+    text = read_text(path, MAX_TOML_BYTES)
+    # The parser's time grows with the square of the length of a dotted key.
+    if re.search(r"(?m)^[ \t\[]*(?:[\w\"' -]+\.){100}", text):
+        raise ScenarioError(f"{path}: a key is nested too deeply")
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        raise ScenarioError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
+    except RecursionError:
+        raise ScenarioError(f"{path}: values are nested too deeply") from None
+
+
+def _likely_encodings(content: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return (encoding,)
+    # Unmarked UTF-16 shows itself by a zero in every second byte of Latin text.
+    start = content[:2000]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if start[offset::2].count(0) > len(start) / 4:
+            return (encoding,)
+    return ("utf-8", "cp1252")
+
+
+def _hint(text: str, problem: str) -> str:
+    """Advice on the slips that people make most in TOML."""
+    place = re.search(r"at line (\d+)", problem)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].partition("#")[0]
+    if re.search("[“”‘’„]", line):
+        return '; use straight quotes (")'
+    if "\xa0" in line:
+        return "; the line holds a non-breaking space"
+    if re.search(r"=\s*-?\d+,\d+\s*$", line):
+        return "; write decimals with a point"
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        return "; write true and false in lower case"
+    if re.search(r'"[^"]*\\', line):
+        return "; write a path with / or in single quotes"
+    if re.search(r"=\s*(-?[\d.]+\s*[a-df-z%°]|(?!true|false)[A-Za-z])", line):
+        return '; text, and a number with a unit, need quotes, as in "100 ms"'
+    return ""

@@ -1,0 +1,1 @@
+"""What a scenario may say (`schema`), and how one is read (`loading`)."""

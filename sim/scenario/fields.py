@@ -1,0 +1,133 @@
+"""The parts that every section of a scenario is built from."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, model_validator
+from pydantic.functional_serializers import PlainSerializer
+
+from sim.errors import brief
+from sim.reading import units
+
+
+class Section(BaseModel):
+    """A table of settings: frozen, strict about types, and with no keys but its own."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", strict=True, allow_inf_nan=False, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _freeze_arrays(cls, given: Any) -> Any:
+        return _frozen(given) if isinstance(given, dict) else given
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return tuple(map(_frozen, value))
+    if isinstance(value, dict):
+        return {key: _frozen(item) for key, item in value.items()}
+    return value
+
+
+def measured_in(dimension: units.Dimension) -> BeforeValidator:
+    """Lets a float field take text with a unit of this dimension."""
+    return BeforeValidator(
+        lambda given: dimension.parse(given) if isinstance(given, str) else given
+    )
+
+
+def _share(given: Any) -> Any:
+    if isinstance(given, str):
+        share = units.SHARE.parse(given)
+        if not 0 <= share <= 1:
+            raise ValueError(f"must lie between 0 % and 100 %, not {brief(given)}")
+        return share
+    if isinstance(given, int | float) and 1 < given <= 100:
+        raise ValueError(
+            f'{given:g} is ambiguous, as a share lies between 0 and 1: write {given / 100:g} or "'
+            f'{given:g} %"'
+        )
+    if isinstance(given, int | float) and not 0 <= given <= 1:
+        raise ValueError(f"must lie between 0 and 1, not {brief(given)}")
+    return given
+
+
+def _whole(given: Any) -> Any:
+    """TOML reads 1e3 as a float."""
+    return int(given) if isinstance(given, float) and given.is_integer() else given
+
+
+Number = float
+Count = Annotated[int, BeforeValidator(_whole)]
+Seconds = Annotated[float, measured_in(units.TIME)]
+Metres = Annotated[float, measured_in(units.LENGTH)]
+Speed = Annotated[float, measured_in(units.SPEED)]
+Acceleration = Annotated[float, measured_in(units.ACCELERATION)]
+Angle = Annotated[float, measured_in(units.ANGLE)]
+AngularRate = Annotated[float, measured_in(units.ANGULAR_RATE)]
+Hertz = Annotated[float, measured_in(units.FREQUENCY)]
+Share = Annotated[float, BeforeValidator(_share)]
+
+
+class Located(str):
+    """Text from a file, with the folder in which any path in it starts."""
+
+    folder: str
+
+    @classmethod
+    def at(cls, text: str, folder: str) -> Self:
+        located = cls(text)
+        located.folder = folder
+        return located
+
+
+class FileReference(str):
+    """A setting that names a file. Its type lets a run find every file that it depends on."""
+
+    path: str
+
+    @classmethod
+    def to(cls, name: str, given: object, suffix: str = "") -> Self:
+        folder = given.folder if isinstance(given, Located) else ""
+        path = os.path.abspath(os.path.join(folder, os.path.expanduser(name)))
+        reference = cls(path + suffix)
+        reference.path = path
+        return reference
+
+
+def _file_path(given: object) -> str:
+    if not isinstance(given, str | os.PathLike) or not os.fspath(given):
+        raise ValueError(f"expected a file name, not {brief(given)}")
+    return FileReference.to(os.fspath(given), given)
+
+
+def _class_name(given: object) -> str:
+    if isinstance(given, str) and given:
+        file, _, name = given.rpartition(":")
+        if file and name.isidentifier():
+            return FileReference.to(file, given, f":{name}")
+        if not file and not name.endswith(".py"):
+            return str(name)
+    raise ValueError(f'expected a bundled name or "file.py:ClassName", not {brief(given)}')
+
+
+FilePath = Annotated[str, PlainValidator(_file_path), PlainSerializer(str, return_type=str)]
+"""Becomes an absolute path. Read it through `sim.reading`, never with `open`."""
+
+ClassName = Annotated[str, PlainValidator(_class_name), PlainSerializer(str, return_type=str)]
+"""A bundled name, or "file.py:Name" with the path made absolute."""
+
+
+def file_references(value: object) -> Iterator[FileReference]:
+    """Every setting, at any depth, that names a file."""
+    if isinstance(value, FileReference):
+        yield value
+    elif isinstance(value, BaseModel):
+        yield from file_references(vars(value))
+    elif isinstance(value, Mapping | tuple | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            if not isinstance(item, float | int | None):
+                yield from file_references(item)
