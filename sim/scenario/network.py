@@ -1,0 +1,289 @@
+"""The `[network]` table."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainSerializer, PlainValidator, field_validator, model_validator
+
+from sim.errors import brief
+from sim.reading.units import TIME
+from sim.scenario.fields import (
+    ClassName,
+    Count,
+    FilePath,
+    Hertz,
+    Metres,
+    Number,
+    Seconds,
+    Section,
+    Share,
+)
+
+RADIO_BITRATES = (3.0, 4.5, 6.0, 9.0, 12.0, 18.0, 24.0, 27.0)
+LARGEST_FRAME = 2304
+_LONGEST = 1e8  # s: sums of a few such times still fit the integer clock
+
+
+def _station(given: object) -> int | str:
+    if given == "station" or (type(given) is int and given >= 1):
+        return given  # type: ignore[return-value]
+    raise ValueError(f'expected an agent\'s number, from 1, or "station", not {brief(given)}')
+
+
+def _column(given: object) -> int | str:
+    if isinstance(given, str) or (type(given) is int and given >= 1):
+        return given
+    raise ValueError(f"expected a column's name, or its number from 1, not {brief(given)}")
+
+
+_AS_IT_IS = PlainSerializer(lambda value: value)
+Station = Annotated[int | str, PlainValidator(_station), _AS_IT_IS]
+Column = Annotated[int | str, PlainValidator(_column), _AS_IT_IS]
+Pairs = tuple[tuple[Station, Station], ...]
+Span = Annotated[Seconds, Field(ge=0, le=_LONGEST)]
+Offset = Annotated[Seconds, Field(ge=-_LONGEST, le=_LONGEST)]
+Burst = Annotated[Number, Field(ge=1, le=1e12)]
+Distribution = Literal["fixed", "normal", "log-normal", "uniform"]
+
+
+class GilbertElliott(Section):
+    """A two-state chain in the four parameters of netem's `gemodel`."""
+
+    p: Share = Field(description="Probability per step of going from the good state to the bad.")
+    r: Share = Field(description="Probability per step of going from the bad state to the good.")
+    bad_loss: Share = Field(1.0, description="Share lost in the bad state (netem's 1-h).")
+    good_loss: Share = Field(0.0, description="Share lost in the good state (netem's 1-k).")
+
+
+class OutageSettings(Section):
+    start: Span = Field(description="Messages sent from this time on are lost (s).")
+    end: Span = Field(description="Messages sent from this time on get through again (s).")
+    agents: tuple[Station, ...] | None = Field(
+        None, min_length=1, description="Only what these agents send or would receive."
+    )
+    links: Pairs | None = Field(None, min_length=1, description="Only between these pairs.")
+    directed: bool = Field(False, description="Each pair is [sender, receiver], one way only.")
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError(f"end ({self.end:g} s) must come after start ({self.start:g} s)")
+        return self
+
+
+class TraceSettings(Section):
+    file: FilePath = Field(description="A table of measured delays.")
+    column: Column | None = Field(None, description="The delay column; absent: from the header.")
+    unit: str | None = Field(None, description="The delays' unit, if the header gives none.")
+    time_column: Column | None = Field(
+        None, description="The column of send times; absent: from the header."
+    )
+    time_unit: str | None = Field(None, description="The times' unit, if the header gives none.")
+    interval: Span | None = Field(
+        None, ge=1e-6, description="Time between rows, in place of a time column (s)."
+    )
+    lost_column: Column | None = Field(
+        None, description="A column that is 1 for a lost message; absent: from the header."
+    )
+    scale: Number = Field(
+        1.0, ge=0, le=1e6, description="Factor on the delays: 0.5 makes round trips one-way."
+    )
+    offset: Offset = Field(0.0, description="The time in the trace at which the run starts (s).")
+    spread: Span = Field(0.0, description="Each link adds its own random offset up to this (s).")
+    loop: bool = Field(True, description="Start again at the end; else a short trace is refused.")
+
+    @field_validator("unit", "time_unit")
+    @classmethod
+    def _is_a_unit_of_time(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            TIME.factor(unit)
+        return unit
+
+    @model_validator(mode="after")
+    def _has_one_clock(self) -> Self:
+        if self.interval is not None and self.time_column is not None:
+            raise ValueError("give interval or time_column, not both")
+        return self
+
+
+class BackgroundSettings(Section):
+    """Stations that only load the channel, evenly spaced along x and moving with the agents."""
+
+    density: Number = Field(ge=0, le=2, description="Stations per metre of road.")
+    rate: Hertz = Field(10.0, ge=0.01, le=1000, description="Frames per second and station.")
+    bytes: Count = Field(190, ge=1, le=LARGEST_FRAME, description="Payload of each frame.")
+    margin: Metres = Field(
+        1500.0, gt=0, le=1e5, description="How far they extend beyond the agents at the start (m)."
+    )
+
+
+class RadioSettings(Section):
+    standard: Literal["802.11p"] = Field("802.11p", description="The radio standard.")
+    bitrate: Number = Field(6.0, description="Mbit/s: 3, 4.5, 6, 9, 12, 18, 24 or 27.")
+    power: Number = Field(23.0, ge=-30, le=50, description="Transmit power (dBm).")
+    access_category: Literal["voice", "video", "best-effort", "background"] = Field(
+        "best-effort", description="Sets the waiting time and the contention window."
+    )
+    path_loss_exponent: Number | None = Field(
+        None,
+        ge=2,
+        le=8,
+        description="Log-distance path loss, 2 for free space; absent: WINNER+ B1.",
+    )
+    shadowing: Number = Field(3.0, ge=0, le=20, description="Deviation of the shadowing (dB).")
+    nakagami: Number | None = Field(
+        None,
+        ge=0.5,
+        le=1e3,
+        description="Shape m of Nakagami fading, 1 for Rayleigh; absent: none.",
+    )
+    sensing_threshold: Number = Field(
+        -85.0, ge=-120, le=-30, description="Weaker frames are neither sensed nor received (dBm)."
+    )
+    noise: Number = Field(-95.0, ge=-130, le=-30, description="Noise power in 10 MHz (dBm).")
+    header_bytes: Count = Field(30, ge=0, le=1000, description="Added to each payload on the air.")
+    background: BackgroundSettings | None = Field(None, description="Other traffic on the channel.")
+
+    @field_validator("bitrate")
+    @classmethod
+    def _is_in_the_standard(cls, bitrate: float) -> float:
+        if bitrate not in RADIO_BITRATES:
+            known = ", ".join(f"{rate:g}" for rate in RADIO_BITRATES)
+            raise ValueError(f"802.11p sends at {known} Mbit/s, not at {bitrate:g}")
+        return bitrate
+
+
+class LinkSettings(Section):
+    """Other settings for some links. Keys that are absent keep the value of `[network]`."""
+
+    sender: Station | None = Field(None, description="Absent: every sender.")
+    receiver: Station | None = Field(None, description="Absent: every receiver.")
+    both_ways: bool = Field(False, description="Also with sender and receiver swapped.")
+    loss: Share | None = Field(None, description="As network.loss.")
+    burst: Burst | None = Field(None, description="As network.burst.")
+    gilbert_elliott: GilbertElliott | None = Field(None, description="As network.gilbert_elliott.")
+    delay: Span | None = Field(None, description="As network.delay.")
+    jitter: Span | None = Field(None, description="As network.jitter.")
+    distribution: Distribution | None = Field(None, description="As network.distribution.")
+    reorder: Share | None = Field(None, description="As network.reorder.")
+    reorder_delay: Span | None = Field(None, description="As network.reorder_delay.")
+    duplicate: Share | None = Field(None, description="As network.duplicate.")
+    trace: TraceSettings | None = Field(None, description="As network.trace.")
+    trace_offset: Offset | None = Field(None, description="In place of the trace's offset (s).")
+
+    @model_validator(mode="after")
+    def _names_a_link(self) -> Self:
+        if self.sender == self.receiver:
+            raise ValueError(
+                "give a sender, a receiver or both"
+                if self.sender is None
+                else "sender and receiver must differ"
+            )
+        if self.gilbert_elliott and (self.loss or self.burst):
+            raise ValueError("give gilbert_elliott or loss and burst, not both")
+        return self
+
+
+class NetworkSettings(Section):
+    """With every default, the paper's ideal network."""
+
+    loss: Share = Field(0.0, description="Long-run share lost, on each directed link.")
+    burst: Burst | None = Field(
+        None, description="Mean length of a run of losses; absent: independent losses."
+    )
+    gilbert_elliott: GilbertElliott | None = Field(
+        None, description="Bursts by netem's four parameters, in place of loss and burst."
+    )
+    delay: Span = Field(0.0, description="Mean delay (s).")
+    jitter: Span = Field(0.0, description="Standard deviation of the delay (s).")
+    distribution: Distribution = Field("normal", description="Shape of the delay's distribution.")
+    reorder: Share = Field(0.0, description="Share of messages held back by reorder_delay.")
+    reorder_delay: Span | None = Field(
+        None, description="Extra delay of those held back (s); absent: 2.5 gaps between messages."
+    )
+    duplicate: Share = Field(0.0, description="Share of delivered messages that arrive twice.")
+    trace: TraceSettings | None = Field(None, description="Measured delay and loss to replay.")
+    range: Metres = Field(
+        500.0,
+        gt=0,
+        le=1e12,
+        description="Receivers farther off neither get a message nor count as missing it (m).",
+    )
+    graph: Pairs | None = Field(None, description="Only these pairs hear each other.")
+    directed: bool = Field(False, description="Each pair in graph is [sender, receiver], one way.")
+    outages: tuple[OutageSettings, ...] = Field((), description="Times when messages are lost.")
+    links: tuple[LinkSettings, ...] = Field((), description="Other settings for some links.")
+    bitrate: Number | None = Field(
+        None, ge=1, description="Each sender's bit rate without a radio (bit/s); absent: no limit."
+    )
+    queue: Count = Field(
+        100, ge=0, le=10_000, description="Messages that may wait at a sender; more are dropped."
+    )
+    radio: RadioSettings | None = Field(None, description="A shared IEEE 802.11p channel.")
+    channel: ClassName | None = Field(None, description='Your own channel, as "file.py:Class".')
+    channel_options: dict[str, Any] = Field(
+        default_factory=dict, description="Keyword arguments for that class."
+    )
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.radio and self.bitrate:
+            raise ValueError("the radio has its own bit rate: set radio.bitrate, not bitrate")
+        if self.channel is not None and ":" not in self.channel:
+            raise ValueError(f'channel must be "file.py:ClassName", not {brief(self.channel)}')
+        if self.channel_options and self.channel is None:
+            raise ValueError("channel_options needs a channel")
+        self._check_link_keys()
+        for number, link in enumerate(self.links, 1):
+            try:
+                self.on_link(link)._check_link_keys()
+            except ValueError as error:
+                raise ValueError(f"entry {number} of links: {error}") from None
+        return self
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether every message reaches everyone in range at once."""
+        imperfections = (
+            *(self.loss, self.gilbert_elliott, self.delay, self.reorder, self.duplicate),
+            *(self.trace, self.outages, self.links, self.bitrate, self.radio, self.channel),
+        )
+        return self.graph is None and not any(imperfections)
+
+    def on_link(self, link: LinkSettings) -> Self:
+        """These settings as one entry of `links` changes them."""
+        changes = {
+            key: value
+            for key, value in link
+            if value is not None and key in type(self).model_fields
+        }
+        if link.gilbert_elliott:
+            changes |= {"loss": 0.0, "burst": None}
+        elif link.loss is not None or link.burst is not None:
+            changes["gilbert_elliott"] = None
+        if link.distribution == "fixed":
+            changes.setdefault("jitter", 0.0)
+        if link.trace_offset is not None:
+            if (trace := link.trace or self.trace) is None:
+                raise ValueError("trace_offset needs a trace")
+            changes["trace"] = trace.model_copy(update={"offset": link.trace_offset})
+        return self.model_copy(update=changes)
+
+    def _check_link_keys(self) -> None:
+        if self.gilbert_elliott and (self.loss or self.burst):
+            raise ValueError("give gilbert_elliott or loss and burst, not both")
+        if self.burst and self.loss > (most := self.burst / (self.burst + 1)) + 1e-12:
+            raise ValueError(
+                f"no chain has loss = {self.loss:g} with burst = {self.burst:g}: a message gets "
+                f"through between two runs of losses, so loss is at most {most:.6g}"
+            )
+        if self.jitter and self.distribution == "fixed":
+            raise ValueError('a "fixed" delay has no jitter: choose another distribution')
+        if self.jitter and self.delay < 1e-9:
+            raise ValueError(
+                "jitter needs a delay above 0: delays are never negative, and delay is their mean"
+            )
+        if self.distribution == "uniform" and self.jitter * 3**0.5 > self.delay * (1 + 1e-9):
+            raise ValueError(
+                f"a uniform delay with mean {self.delay:g} s would go below zero: "
+                f"jitter is at most {self.delay / 3**0.5:.6g} s"
+            )
