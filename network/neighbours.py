@@ -84,7 +84,7 @@ def is_stale(near: Neighbours, sender: int, now: int) -> bool:
         first, last = 0, len(near.positions)
         near.next_check = now + near.check_interval
     limit = (_ALLOWED_MOVE * _SKIN * near.reach) ** 2
-    for i in range(first, last):  # noqa: SIM110 (compiled code has no generators)
+    for i in range(first, last):
         if squared_distance(near.positions, i, near.anchors, i) > limit:
             return True
     return False

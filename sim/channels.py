@@ -70,7 +70,7 @@ def build_network(
     radio = RadioParameters(**settings.radio.model_dump(exclude={"standard", "background"}))
     others = settings.radio.background
     background = Background(**others.model_dump()) if others else None
-    return RadioNetwork(env, radio, background, has_station=has_station, **options)
+    return RadioNetwork(env, radio, background, **options)
 
 
 class _Translation:
