@@ -1,0 +1,5 @@
+"""From a symbolic model to compiled kernels, and the C/GMRES solver that runs on them."""
+
+from solvers.model import Limit, Model, ModelError
+
+__all__ = ["Limit", "Model", "ModelError"]

@@ -1,0 +1,89 @@
+"""The structures through which the solver and a model's generated kernels meet."""
+
+from collections.abc import Callable
+
+from solvers.native import Floats1, Floats2, Pointer, Struct
+
+
+class Barrier(Struct):
+    """The relaxed constraint C − z² = 0 with z and λ eliminated: the cost `weight / C`."""
+
+    weight: float
+    ceiling: float  # Eq. 15: at or above this C, a constraint is not enforced
+    floor: float  # below this C the cost goes on as a parabola, so it always pushes outward
+    curvature: float = 1.0  # 1: the exact Hessian; 0: Gauss-Newton, which is never indefinite
+
+
+class Block(Struct):
+    """One agent's part of a problem. Arrays of nodes have one row per quantity."""
+
+    steps: int
+    step: float
+    sample_time: float  # the time since `previous` was applied
+    barrier: Barrier
+    parameters: Floats1
+    profile: Floats1  # origin, spacing and values of the table behind `v.profile`
+    state: Floats1
+    state_rate: Floats1  # ẋ, then the rate of each input whose change is limited
+    previous: Floats1  # the input in force before this sample
+    applied: Floats1  # the input in force after it
+    path: Floats2  # shared values, then traits, then the variation of each shared value
+    work: Floats2  # laid out by the generator
+    stages: Floats2  # room for Runge-Kutta
+
+
+class Link(Struct):
+    """How one coupling enters a block, and what it costs there."""
+
+    weight: float = 1.0  # may differ on the two sides of a pair: right of way
+    stiffness: float = 1.0  # scales the Hessian only, to shorten steps that many take at once
+    shift: Floats1  # added to this agent's position, to break a tie
+    cost: float = 0.0
+
+
+class Dynamics(Struct):
+    """All that a plant needs of a model."""
+
+    states: int
+    flow: Callable[[Block, Pointer, Pointer, Pointer], None]
+    """(state, input, out): the time derivative of the state."""
+
+
+class Kernels(Struct):
+    """A model's generated code. A plan is a pointer to `steps` rows of inputs."""
+
+    dynamics: Dynamics
+    states: int
+    inputs: int
+    shared: int
+    traits: int
+    along_road: bool
+    has_pairs: bool
+    has_sums: bool
+
+    running_cost: Callable[[Block], float]
+    """At `state`, under `applied`, without barriers and penalties."""
+    rest: Callable[[Block, Pointer, Pointer], None]
+    """(state, out): the resting input."""
+    apply: Callable[[Block, Pointer], None]
+    """(plan): set `applied` to the first input within its limits, and `state_rate` to match."""
+    predict: Callable[[Block, Pointer, Pointer, Pointer, float, Pointer], None]
+    """(state, plan, rate, age, out): the path of the plan U + age·U̇, with its derivative."""
+    rollout: Callable[[Block, Pointer, bool], float]
+    """(plan, refresh traits): fill `path`, forget the couplings, and return the own cost."""
+    couple_pair: Callable[[Block, Pointer, Link], float]
+    """(the other's path, link): add the barrier and its derivatives; return the least C."""
+    couple_sum: Callable[[Block, Pointer, Link], float]
+    linearise: Callable[[Block, Pointer, Pointer], float]
+    """(plan, out): F and the stage derivatives. Returns Σ F² / diag(∂F/∂u)."""
+    forward: Callable[[Block, Pointer, float], None]
+    """(direction, moving): the first half of a product, as far as the variation of `path`."""
+    cross_pair: Callable[[Block, Pointer, Link], None]
+    """(the other's path, link): add the effect of the other's variation."""
+    cross_sum: Callable[[Block, Pointer, Link], None]
+    backward: Callable[[Block, Pointer, float, Pointer], None]
+    """(direction, moving, out): F_U·direction + moving·(F_x ẋ + F_p ṗ)."""
+    factorise: Callable[[Block, float], bool]
+    """(damping): the Riccati recursion. False if F_U + damping is not positive definite."""
+    precondition: Callable[[Block, Pointer, Pointer], None]
+    """(vector, out): solve with the block's factors."""

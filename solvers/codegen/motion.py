@@ -1,0 +1,114 @@
+"""Kernels that move a model forward: its flow, its inputs, and its paths."""
+
+import sympy
+
+from solvers.codegen.printing import Function
+from solvers.codegen.stage import Stage, column, jacobian
+from solvers.codegen.symbols import real, reals
+
+
+def _cells(array: str, count: int) -> list[str]:
+    return [f"{array}[{index}]" for index in range(count)]
+
+
+def _first_state(stage: Stage) -> list[str]:
+    return _cells("block.state", len(stage.x)) + [
+        f"block.previous[{i}]" for i in stage.rate_limited
+    ]
+
+
+def _begin(stage: Stage, name: str, arguments: str, result: str = "None") -> Function:
+    code = stage.function(name, arguments, result)
+    stage.load_constants(code)
+    return code
+
+
+def flow(stage: Stage) -> Function:
+    code = _begin(stage, "flow", "state: Pointer, inputs: Pointer, out: Pointer")
+    code.load(stage.x + stage.u, _cells("state", len(stage.x)) + _cells("inputs", len(stage.u)))
+    code.assign(zip(_cells("out", len(stage.x)), stage.formulation.dynamics, strict=True))
+    return code
+
+
+def running_cost(stage: Stage) -> Function:
+    code = _begin(stage, "running_cost", "", "float")
+    code.load(stage.v, _first_state(stage) + _cells("block.applied", len(stage.u)))
+    code.line("gap = block.sample_time")
+    code.assign([("cost", stage.running_cost)])
+    code.line("return cost")
+    return code
+
+
+def rest(stage: Stage) -> Function:
+    code = _begin(stage, "rest", "state: Pointer, out: Pointer")
+    code.load(stage.x, _cells("state", len(stage.x)))
+    code.load(reals("applied", len(stage.u)), _cells("block.previous", len(stage.u)))
+    code.assign(zip(_cells("out", len(stage.u)), stage.formulation.resting_input, strict=True))
+    return code
+
+
+def apply(stage: Stage) -> Function:
+    code = _begin(stage, "apply", "plan: Pointer")
+    code.line("dt = block.sample_time")
+    code.load(stage.z + stage.u, _first_state(stage) + _cells("plan", len(stage.u)))
+    elapsed = real("dt")
+    for index, value in enumerate(stage.u):
+        # The bound on the value comes first, so that the rate holds even when starting outside.
+        scales = {value: (0, 1), real(f"change{index}"): (real(f"before{index}"), elapsed)}
+        for symbol, (origin, scale) in scales.items():
+            for limit in (item for item in stage.formulation.limits if item.expression == symbol):
+                for bound, clip in ((limit.low, "max"), (limit.high, "min")):
+                    if bound is not None:
+                        code.assign([("bound", origin + scale * bound)])
+                        code.line(f"{value} = {clip}({value}, bound)")
+    rates = [(stage.u[i] - real(f"before{i}")) / elapsed for i in stage.rate_limited]
+    targets = _cells("block.applied", len(stage.u)) + _cells("block.state_rate", len(stage.z))
+    code.assign(zip(targets, stage.u + stage.formulation.dynamics + rates, strict=True))
+    return code
+
+
+def predict(stage: Stage) -> Function:
+    arguments = "state: Pointer, plan: Pointer, rate: Pointer, age: float, out: Pointer"
+    code = _begin(stage, "predict", arguments)
+    dx, du = reals("dx", len(stage.x)), reals("du", len(stage.u))
+
+    def load_inputs(node: str) -> None:
+        code.load(du, stage.input_cells("rate", node))
+        sources = zip(stage.input_cells("plan", node), du, strict=True)
+        code.load(stage.u, (f"{cell} + age * {change}" for cell, change in sources))
+
+    code.load(stage.x, _cells("state", len(stage.x)))
+    load_inputs("0")
+    code.assign(zip(dx, stage.formulation.dynamics, strict=True))
+    with code.loop(end="steps + 1"):
+        code.line("node = min(k, steps - 1)")
+        load_inputs("node")
+        moved = stage.next[: len(stage.x)]
+        variation = jacobian(stage.shared + moved, stage.x + stage.u) * column(dx + du)
+        targets = stage.path_cells("out") + stage.x + stage.path_cells("out", variation=True) + dx
+        code.assign(zip(targets, [*stage.shared, *stage.traits, *moved, *variation], strict=True))
+    return code
+
+
+def rollout(stage: Stage) -> Function:
+    code = _begin(stage, "rollout", "plan: Pointer, refresh: bool", "float")
+    shared = len(stage.shared)
+    code.load(stage.z, _first_state(stage))
+    code.line("cost = 0.0")
+    with code.loop():
+        code.load(stage.u, stage.input_cells("plan"))
+        code.load(stage.cells("state", len(stage.z)), map(str, stage.z))
+        cost = sympy.Add(real("cost"), *(term[1] for term in stage.own_terms(code)))
+        values = code.evaluate([*stage.shared, *stage.traits, cost, *stage.next])
+        for row, (cell, value) in enumerate(zip(stage.path_cells("path"), values, strict=False)):
+            code.line(f"{'' if row < shared else 'if refresh: '}{cell} = {value}")
+        code.load(["cost", *stage.z], map(str, values[-1 - len(stage.z) :]))
+    code.load(stage.cells("state", len(stage.z), "steps"), map(str, stage.z))
+    forgotten = stage.cells("push", shared) + stage.cells("drift", shared)
+    forgotten += stage.cells("stiffness", shared * (shared + 1) // 2)
+    if forgotten:
+        with code.loop(end=str(stage.width)):
+            code.line(*(f"{cell} = 0.0" for cell in forgotten + stage.path_cells("path", True)))
+    code.assign([("last", stage.formulation.terminal_cost)])
+    code.line("return cost + last / h")
+    return code

@@ -1,0 +1,113 @@
+"""Straight-line numba source from sympy expressions."""
+
+import contextlib
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import sympy
+from sympy.printing.pycode import PythonCodePrinter
+
+from solvers.codegen.symbols import real
+from solvers.model import Expression
+
+SUPPORTED_FUNCTIONS = frozenset(
+    {"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log"}
+    | {"Abs", "Min", "Max", "Piecewise", "And", "Or", "Not", "profile"}
+)
+
+ramp = sympy.Function("ramp", real=True)
+"""max(x, 0), in a form that sympy leaves alone."""
+
+
+class _Printer(PythonCodePrinter):
+    def _call(self, template: str, call: Any) -> str:
+        return template.format(*map(self._print, call.args))
+
+    def _print_Float(self, number: Any) -> str:
+        return repr(float(number))
+
+    _print_Rational = _print_Integer = _print_Half = _print_NumberSymbol = _print_Float
+
+    def _print_Pow(self, power: Any, rational: bool = False) -> str:
+        base, exponent = f"({self._print(power.base)})", power.exp
+        if not (exponent.is_number and float(2 * exponent).is_integer() and abs(exponent) <= 8):
+            return f"math.pow({base}, {self._print(exponent)})"
+        whole, half = divmod(abs(int(2 * exponent)), 2)
+        product = "*".join([base] * whole + [f"math.sqrt{base}"] * half) or "1.0"
+        return f"({product})" if exponent >= 0 else f"(1.0/({product}))"
+
+    def _print_sin(self, call: Any) -> str:
+        return self._call("sine({})", call)
+
+    def _print_cos(self, call: Any) -> str:
+        return self._call("cosine({})", call)
+
+    def _print_ramp(self, call: Any) -> str:
+        return self._call("max({}, 0.0)", call)
+
+    def _print_profile(self, call: Any) -> str:
+        return self._call("profile_terms(block.profile, {})[0]", call)
+
+    def _print_profile_slope(self, call: Any) -> str:
+        return self._call("profile_terms(block.profile, {})[1]", call)
+
+    def _print_Heaviside(self, call: Any) -> str:
+        return self._call("(1.0 if {} > 0.0 else 0.0)", call)
+
+    def _print_DiracDelta(self, _call: Any) -> str:
+        return "0.0"
+
+
+class Function:
+    """The source of one kernel, built line by line."""
+
+    def __init__(self, name: str, arguments: str, result: str, decorator: str = "compiled") -> None:
+        self._lines = [f"@{decorator}", f"def {name}(block: Block, {arguments}) -> {result}:"]
+        self._depth = 1
+        self._temporaries = (real(f"t{index}") for index in itertools.count())
+        self._printer = _Printer({"strict": True})
+
+    def __str__(self) -> str:
+        return "\n".join(self._lines)
+
+    def line(self, *lines: str) -> None:
+        self._lines += ["    " * self._depth + line for line in lines]
+
+    @contextlib.contextmanager
+    def loop(self, backwards: bool = False, end: str = "steps") -> Iterator[None]:
+        """A loop over the nodes k."""
+        self.line(f"for k in range({end} - 1, -1, -1):" if backwards else f"for k in range({end}):")
+        self._depth += 1
+        yield
+        self._depth -= 1
+
+    def load(self, symbols: Iterable[Expression], sources: Iterable[str]) -> None:
+        self.line(*(f"{name} = {source}" for name, source in zip(symbols, sources, strict=True)))
+
+    def evaluate(self, expressions: Iterable[Expression]) -> list[Expression]:
+        """Compute the expressions now, sharing common parts; return a symbol or number for each."""
+        common, results = sympy.cse([sympy.S(item) for item in expressions], self._temporaries)
+        for symbol, expression in common:
+            self.line(f"{symbol} = {self._printer.doprint(expression)}")
+        values = []
+        for result in results:
+            value = result if result.is_number else next(self._temporaries)
+            if value is not result:
+                self.line(f"{value} = {self._printer.doprint(result)}")
+            values.append(value)
+        return values
+
+    def assign(self, pairs: Iterable[tuple[object, Expression]], operator: str = "=") -> None:
+        """Assign all at once: no expression sees another's new value."""
+        pairs = list(pairs)
+        values = self.evaluate(expression for _, expression in pairs)
+        for (target, _), value in zip(pairs, values, strict=True):
+            self.line(f"{target} {operator} {self._printer.doprint(value)}")
+
+    def barrier(self, constraint: Expression, weight: Expression) -> list[Expression]:
+        """Compute C, then the weighted barrier and its first two derivatives with respect to C."""
+        value, terms = next(self._temporaries), [next(self._temporaries) for _ in range(3)]
+        self.assign([(value, constraint)])
+        self.line(f"{', '.join(map(str, terms))} = barrier_terms({value}, floor, ceiling)")
+        return [value, *(weight * term for term in terms)]

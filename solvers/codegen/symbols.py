@@ -1,0 +1,75 @@
+"""The symbols that a model's methods are handed."""
+
+import difflib
+from collections.abc import Mapping
+
+import sympy
+
+from solvers.model import Expression, ModelError
+
+
+class profile_slope(sympy.Function):
+    is_real = True
+
+    def fdiff(self, argindex: int = 1) -> Expression:
+        return sympy.S.Zero
+
+
+class profile(sympy.Function):
+    """A piecewise-linear table that is set at run time, such as the curvature of a road."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 1) -> Expression:
+        return profile_slope(self.args[0])
+
+
+def real(name: str) -> sympy.Symbol:
+    return sympy.Symbol(name, real=True)
+
+
+def reals(prefix: str, count: int) -> list[sympy.Symbol]:
+    return [real(f"{prefix}{index}") for index in range(count)]
+
+
+class Names:
+    """Attribute access to declared symbols, with a helpful error for any other name."""
+
+    def __init__(self, symbols: Mapping[str, Expression], kind: str) -> None:
+        self._symbols, self._kind = symbols, kind
+
+    def __getattr__(self, name: str) -> Expression:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self._symbols:
+            near = difflib.get_close_matches(name, self._symbols, n=1)
+            hint = f"; did you mean `{near[0]}`?" if near else ""
+            raise ModelError(f"`{name}` is not a declared {self._kind}{hint}")
+        return self._symbols[name]
+
+
+class Variables(Names):
+    """`v`: states, inputs and parameters by name, and three functions of them."""
+
+    RESERVED = ("change", "previous", "profile")
+
+    def __init__(self, symbols: Mapping[str, Expression], inputs: list[sympy.Symbol]) -> None:
+        super().__init__(symbols, "state, input or parameter")
+        self._inputs = inputs
+
+    def change(self, variable: Expression) -> Expression:
+        """The rate of change of an input, per second."""
+        return real(f"change{self._index(variable)}")
+
+    def previous(self, variable: Expression) -> Expression:
+        """The value of an input that was last applied."""
+        return real(f"applied{self._index(variable)}")
+
+    def profile(self, argument: Expression) -> Expression:
+        """The agent's table at `argument`."""
+        return profile(argument)
+
+    def _index(self, variable: Expression) -> int:
+        if variable not in self._inputs:
+            raise ModelError("`v.change` and `v.previous` take an input")
+        return self._inputs.index(variable)

@@ -1,0 +1,153 @@
+"""C/GMRES (Ohtsuka, 2004): carry the optimal plan from sample to sample by its derivative."""
+
+import math
+
+from solvers.gmres import absorb, begin, combine
+from solvers.native import compiled, pointer
+from solvers.newton import convexify, descend, guess_plan, solve_afresh
+from solvers.optimality import evaluate, factorise, linearise, multiply, precondition
+from solvers.problem import Problem
+from solvers.vectors import add_scaled, copy, dot, scale
+
+STATUSES = (
+    "ok",
+    "corrected",
+    "lagging",
+    "re-solved: not finite",
+    "re-solved: not converging",
+    "held: not finite",
+    "held: not converging",
+)
+OK, CORRECTED, LAGGING, RESOLVED_NOT_FINITE, RESOLVED_STUCK, HELD_NOT_FINITE, HELD_STUCK = range(7)
+
+_PATIENCE = 25  # samples that the correctors may lag before the problem is solved afresh
+_START_TOLERANCE = 1e-3  # as a share of the running tolerance
+_START_RESTARTS = 10
+
+
+@compiled
+def _solve_for_rate(problem: Problem) -> bool:
+    """Improve U̇ in F_U U̇ = −ζF − F_x ẋ − F_p ṗ. False if F_U showed itself indefinite."""
+    space, krylov = problem.space, problem.space.krylov
+    left, correction = krylov.basis[0], space.direction
+    multiply(problem, problem.rate, 1.0, left)
+    add_scaled(left, problem.tuning.zeta, space.residual)
+    scale(left, -1.0)
+    if problem.factorised and problem.count == 1:
+        precondition(problem, left, correction)  # exact, so GMRES has nothing to add
+        add_scaled(problem.rate, 1.0, correction)
+        return True
+    more = begin(krylov)
+    while more:
+        vector = krylov.basis[krylov.size]
+        if problem.factorised:
+            precondition(problem, vector, space.trial)
+            vector = space.trial
+        multiply(problem, vector, 0.0, krylov.basis[krylov.size + 1])
+        more = absorb(krylov)
+    combine(krylov, correction)
+    if problem.factorised:
+        precondition(problem, correction, space.trial)
+        correction = space.trial
+    watching = problem.tuning.correctors > 0 and problem.barrier.curvature != 0.0
+    if watching and dot(correction, left) < 0.0:
+        return False
+    add_scaled(problem.rate, 1.0, correction)
+    return True
+
+
+@compiled
+def _apply_first_inputs(problem: Problem) -> None:
+    for index in range(problem.count):
+        first = pointer(problem.plan, problem.offsets[index])
+        problem.kernels[index].apply(problem.blocks[index], first)
+
+
+@compiled
+def _conclude(problem: Problem) -> bool:
+    """Set the inputs and U̇ from a linearised plan. False if anything is not finite."""
+    _apply_first_inputs(problem)
+    if problem.tuning.preconditioned and not (problem.factorised or factorise(problem, 0.0)):
+        convexify(problem)
+    if not _solve_for_rate(problem):
+        convexify(problem)
+        _solve_for_rate(problem)
+    problem.residual_norm = math.sqrt(dot(problem.space.residual, problem.space.residual))
+    return math.isfinite(problem.cost + problem.residual_norm + dot(problem.rate, problem.rate))
+
+
+@compiled
+def _hold(problem: Problem) -> None:
+    """Fall back on the resting input, or where even that is not finite, on zero."""
+    guess_plan(problem)
+    if not math.isfinite(dot(problem.plan, problem.plan)):
+        problem.plan[:] = 0.0
+    _apply_first_inputs(problem)
+
+
+@compiled
+def _restart(problem: Problem, tolerance: float, stuck: bool) -> int:
+    """Solve afresh, or failing that hold a safe input. Returns the status."""
+    problem.lagging = 0
+    converged = solve_afresh(problem, tolerance) or problem.error <= problem.tuning.tolerance
+    finite = math.isfinite(problem.cost + problem.error)
+    if converged and finite and _conclude(problem):
+        return RESOLVED_STUCK if stuck else RESOLVED_NOT_FINITE
+    _hold(problem)
+    return HELD_STUCK if finite and not converged else HELD_NOT_FINITE
+
+
+@compiled
+def start(problem: Problem) -> None:
+    """Find the optimal plan and its derivative from nothing."""
+    problem.corrections = 0
+    for index in range(problem.count):
+        block = problem.blocks[index]
+        copy(block.previous, block.applied, block.applied.size)
+    problem.status = _restart(problem, _START_TOLERANCE * problem.tuning.tolerance, False)
+    if problem.status == RESOLVED_NOT_FINITE:
+        problem.status = OK
+        for _ in range(_START_RESTARTS):
+            _solve_for_rate(problem)
+
+
+@compiled
+def _correct(problem: Problem, elapsed: float) -> bool:
+    """The residual jumped: take Newton steps, from the old plan if the prediction did harm."""
+    space, predicted_cost = problem.space, problem.cost
+    if problem.error > 10.0 * problem.tuning.tolerance:
+        copy(space.trial, problem.plan, space.trial.size)
+        add_scaled(space.trial, -elapsed, problem.rate)
+        evaluate(problem, space.trial, False)
+        if problem.cost < predicted_cost:
+            copy(problem.plan, space.trial, space.trial.size)
+        else:
+            evaluate(problem, problem.plan, False)
+        linearise(problem)
+    return descend(problem, problem.tuning.tolerance, problem.tuning.correctors)
+
+
+@compiled
+def step(problem: Problem, elapsed: float) -> None:
+    """One sample, `elapsed` seconds after the last, from each block's `state`.
+
+    Afterwards each block's `applied`, the plan and its rate are finite, whatever happened.
+    """
+    tuning = problem.tuning
+    problem.barrier.floor, problem.barrier.curvature = tuning.floor, tuning.curvature
+    problem.status, problem.corrections = OK, 0
+    for index in range(problem.count):
+        block = problem.blocks[index]
+        copy(block.previous, block.applied, block.applied.size)
+    add_scaled(problem.plan, elapsed, problem.rate)
+    evaluate(problem, problem.plan, True)
+    linearise(problem)
+    if tuning.correctors > 0 and problem.error > tuning.tolerance:
+        if not _correct(problem, elapsed):
+            problem.status = LAGGING
+        elif problem.corrections > 0:
+            problem.status = CORRECTED
+    problem.lagging = problem.lagging + 1 if problem.status == LAGGING else 0
+    stuck = problem.lagging > _PATIENCE
+    if stuck or not _conclude(problem):
+        problem.status = _restart(problem, tuning.tolerance, stuck)

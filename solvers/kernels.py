@@ -1,0 +1,143 @@
+"""Compiled models: generated once, cached by content, and ready to make blocks."""
+
+import functools
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+
+from solvers.blocks import Barrier, Block, Dynamics, Kernels, Link
+from solvers.model import Model
+from solvers.native import Floats1, Floats2, Pointer, cache, compiled
+from solvers.native.functions import announce_compile
+
+# Rows have a constant length, so a horizon of up to 23 steps shares one compilation.
+_SHORTEST_ROW = 24
+_FLAT_PROFILE = np.array([0.0, 1.0, 0.0, 0.0])
+
+
+@compiled
+def _couple_nothing(_block: Block, _other: Pointer, _link: Link) -> float:
+    return np.inf
+
+
+@compiled
+def _cross_nothing(_block: Block, _other: Pointer, _link: Link) -> None:
+    return
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledModel:
+    states: dict[str, str]
+    inputs: dict[str, str]
+    parameters: dict[str, float]
+    shared: tuple[str, ...]
+    traits: tuple[str, ...]
+    along_road: bool
+    rate_limited: tuple[int, ...]
+    coupling: str
+    width: int
+    work_rows: int
+    module: ModuleType = field(repr=False)
+
+    @property
+    def path_shape(self) -> tuple[int, int]:
+        return 2 * len(self.shared) + len(self.traits), self.width
+
+    @functools.cached_property
+    def dynamics(self) -> Dynamics:
+        return Dynamics(states=len(self.states), flow=self.module.flow)
+
+    @functools.cached_property
+    def kernels(self) -> Kernels:
+        generated = vars(self.module)
+        absent = {"couple_pair": _couple_nothing, "couple_sum": _couple_nothing}
+        functions = absent | {"cross_pair": _cross_nothing, "cross_sum": _cross_nothing}
+        functions |= {n: generated[n] for n in Kernels.native_type.fields if n in generated}
+        return Kernels(
+            dynamics=self.dynamics,
+            states=len(self.states),
+            inputs=len(self.inputs),
+            shared=len(self.shared),
+            traits=len(self.traits),
+            along_road=self.along_road,
+            has_pairs="couple_pair" in generated,
+            has_sums="couple_sum" in generated,
+            **functions,  # type: ignore[arg-type]
+        )
+
+    def block(
+        self,
+        *,
+        steps: int,
+        horizon: float,
+        sample_time: float,
+        barrier: Barrier,
+        state: Sequence[float],
+        applied: Sequence[float],
+        parameters: Mapping[str, float],
+        profile: Floats1 | None = None,
+        scratch: Block | None = None,
+    ) -> Block:
+        """One agent's block. Blocks that are never solved together may share a `scratch`."""
+        if not 0 < steps < self.width:
+            raise ValueError(f"these kernels take 1 to {self.width - 1} steps, not {steps}")
+        if unknown := parameters.keys() - self.parameters.keys():
+            raise ValueError(f"the model has no parameter {min(unknown)!r}")
+        if (len(state), len(applied)) != (len(self.states), len(self.inputs)):
+            raise ValueError("the state or the input has the wrong length for this model")
+        work: Floats2 = scratch.work if scratch else np.zeros((self.work_rows, self.width))
+        return Block(
+            steps=steps,
+            step=horizon / steps,
+            sample_time=sample_time,
+            barrier=barrier,
+            parameters=np.array(list({**self.parameters, **parameters}.values()), float),
+            profile=_FLAT_PROFILE if profile is None else profile,
+            state=np.array(state, float),
+            state_rate=np.zeros(len(state) + len(self.rate_limited)),
+            previous=np.array(applied, float),
+            applied=np.array(applied, float),
+            path=scratch.path if scratch else np.zeros(self.path_shape),
+            work=work,
+            stages=scratch.stages if scratch else np.zeros((3, len(self.states))),
+        )
+
+
+def compile_model(model: Model, steps: int) -> CompiledModel:
+    """The kernels of `model`. The key is its expressions, so no edit can meet a stale cache."""
+    from solvers.codegen import formulate
+
+    return compile_known_model(repr(formulate(model)), lambda: model, steps)
+
+
+def compile_known_model(identity: str, build: Callable[[], Model], steps: int) -> CompiledModel:
+    """As `compile_model`, where `identity` determines the model: a hit never imports sympy."""
+    width = _SHORTEST_ROW
+    while width <= steps:
+        width *= 2
+    name = f"dmpc_kernels_{cache.digest(identity, width, _generator())}"
+    if name not in sys.modules:
+        source = cache.load(f"{name}.source")
+        if source is None:
+            announce_compile()
+            from solvers.codegen import formulate, module_source
+
+            source = module_source(formulate(build()), width).encode()
+            cache.store(f"{name}.source", source)
+        module = ModuleType(name)
+        exec(compile(source, f"<{name}>", "exec"), vars(module))
+        vars(module)["MODEL"] = CompiledModel(**module.FACTS, module=module)
+        sys.modules[name] = module
+    return sys.modules[name].MODEL
+
+
+@functools.cache
+def _generator() -> str:
+    here = Path(__file__).parent
+    sources = [here / "model.py", *sorted((here / "codegen").glob("*.py"))]
+    return cache.digest([path.read_bytes() for path in sources], metadata.version("sympy"))

@@ -1,0 +1,90 @@
+"""How a model is stated: named variables, and methods that return sympy expressions."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+Expression = Any
+"""A sympy expression or a plain number. (sympy is slow to import, so it is not named here.)"""
+
+Symbols = Any
+"""The argument `v` of a model's methods: `v.NAME` is a state, an input or a parameter."""
+
+
+class ModelError(ValueError):
+    """A model that cannot be turned into a controller."""
+
+
+@dataclass(frozen=True)
+class Limit:
+    """`low <= expression <= high`, where either bound may be absent.
+
+    The plan pays `slack_weight * (excess / softness)**3` from `inset` inside each bound, so
+    a limit that is not reached changes nothing. If `expression` is an input or
+    `v.change(input)`, the input that is applied is also clipped, and the limit is exact.
+    `softness` defaults to 1 % of the range.
+    """
+
+    expression: Expression
+    low: Expression = None
+    high: Expression = None
+    softness: Expression = None
+    inset: Expression = 0
+
+
+class Model:
+    """One agent's optimal control problem. Only `dynamics` and `running_cost` are required.
+
+    `states` and `inputs` list names, or map names to units. `parameters` maps names to
+    default values, which a scenario can change for each agent without compiling again.
+    """
+
+    states: ClassVar[Sequence[str] | Mapping[str, str]] = ()
+    inputs: ClassVar[Sequence[str] | Mapping[str, str]] = ()
+    parameters: ClassVar[Mapping[str, float]] = {}
+
+    along_road: ClassVar[bool] = False
+    """Whether the first two shared values are the distance along a road and across it."""
+
+    def dynamics(self, v: Symbols) -> Sequence[Expression] | Mapping[str, Expression]:
+        """The time derivative of each state."""
+        raise ModelError("it has no method `dynamics`")
+
+    def running_cost(self, v: Symbols) -> Expression:
+        """The cost per second."""
+        raise ModelError("it has no method `running_cost`")
+
+    def terminal_cost(self, v: Symbols) -> Expression:
+        """The cost of the state at the end of the horizon."""
+        return 0
+
+    def limits(self, v: Symbols) -> Sequence[Limit]:
+        """Bounds on inputs, on their rate of change, or on any other expression."""
+        return ()
+
+    def constraints(self, v: Symbols) -> Sequence[Expression]:
+        """Expressions C that must stay positive; each adds the barrier `slack_weight / C`."""
+        return ()
+
+    def shared(self, v: Symbols) -> Mapping[str, Expression]:
+        """What other agents see of this one's plan, by name. Positions come first."""
+        return {}
+
+    def shared_traits(self, v: Symbols) -> Mapping[str, Expression]:
+        """Further shared values, such as a size, that the solver reads but does not steer."""
+        return {}
+
+    def pair_constraints(self, v: Symbols, me: Symbols, other: Symbols) -> Sequence[Expression]:
+        """Expressions of two agents' shared values that must stay positive."""
+        return ()
+
+    def sum_constraints(self, v: Symbols, total: Symbols) -> Sequence[Expression]:
+        """Expressions of the shared values, summed over all agents, that must stay positive."""
+        return ()
+
+    def resting_input(self, v: Symbols) -> Mapping[str, Expression]:
+        """A harmless input: the solver's first guess, and what is held when it fails.
+
+        It may use the states and `v.previous(input)`. Inputs that are left out are zero.
+        """
+        return {}

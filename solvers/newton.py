@@ -1,0 +1,140 @@
+"""Newton's method on the cost, globalised: for the start, for correctors and for recovery."""
+
+import math
+
+from solvers.native import compiled, pointer
+from solvers.optimality import evaluate, factorise, linearise, multiply, precondition
+from solvers.problem import Problem
+from solvers.vectors import add_scaled, copy, dot, scale, set_scaled
+
+_SUFFICIENT_DECREASE = 1e-4
+_HALVINGS = 20
+_MOST_CONJUGATE_STEPS = 60
+_CONJUGATE_TOLERANCE = 1e-3
+_LEAST_SHARE_OF_CLEARANCE = 0.3
+_SOFTEST_FLOOR = 6.4
+_STAGE_ITERATIONS = 200
+
+
+@compiled
+def convexify(problem: Problem) -> bool:
+    """Factorise the Gauss-Newton Hessian, damped if need be. False if even that fails."""
+    if problem.barrier.curvature != 0.0:
+        problem.barrier.curvature = 0.0
+        evaluate(problem, problem.plan, False)
+        linearise(problem)
+    damping = 0.0
+    while not factorise(problem, damping):
+        damping = max(1e-6, 10.0 * damping)
+        if damping > 1e12:
+            return False
+    return True
+
+
+@compiled
+def _find_direction(problem: Problem) -> bool:
+    """Conjugate gradients, which unlike GMRES notice a saddle. False if they meet one."""
+    space, direction = problem.space, problem.space.direction
+    left, search, image = space.spare[0], space.spare[1], space.spare[2]
+    set_scaled(left, -1.0, space.residual)
+    if problem.count == 1:
+        precondition(problem, left, direction)
+        return True
+    direction[:] = 0.0
+    precondition(problem, left, search)
+    size = first_size = dot(left, search)
+    for _ in range(_MOST_CONJUGATE_STEPS):
+        if size <= _CONJUGATE_TOLERANCE**2 * first_size:
+            break
+        multiply(problem, search, 0.0, image)
+        add_scaled(image, problem.damping, search)
+        bend = dot(search, image)
+        if not bend > 0.0:
+            return False
+        add_scaled(direction, size / bend, search)
+        add_scaled(left, -size / bend, image)
+        precondition(problem, left, image)
+        previous, size = size, dot(left, image)
+        scale(search, size / previous)
+        add_scaled(search, 1.0, image)
+    return True
+
+
+@compiled
+def _search_line(problem: Problem, slope: float) -> bool:
+    """Move the plan downhill along the direction. False if no step helps."""
+    space, cost, least = problem.space, problem.cost, problem.least
+    problem.barrier.curvature = problem.tuning.curvature
+    # Giving up only part of the clearance at once keeps a plan on its side of an obstacle.
+    lowest = (
+        _LEAST_SHARE_OF_CLEARANCE * min(least, 1.0) if least > problem.barrier.floor else -1e300
+    )
+    rounding = 1e-14 * abs(cost)
+    length, improved = 1.0, False
+    for _ in range(_HALVINGS):
+        copy(space.trial, problem.plan, space.trial.size)
+        add_scaled(space.trial, length, space.direction)
+        evaluate(problem, space.trial, False)
+        decreased = problem.cost <= cost + _SUFFICIENT_DECREASE * length * slope + rounding
+        improved = decreased and problem.least >= lowest
+        if improved:
+            copy(problem.plan, space.trial, space.trial.size)
+            break
+        length *= 0.5
+    if not improved:
+        evaluate(problem, problem.plan, False)
+    linearise(problem)
+    return improved
+
+
+@compiled
+def descend(problem: Problem, tolerance: float, most_steps: int) -> bool:
+    """From a linearised plan, step until the Newton decrement is within `tolerance`."""
+    step = problem.blocks[0].step
+    for _ in range(most_steps):
+        convex = factorise(problem, 0.0) and _find_direction(problem)
+        if not (convex or (convexify(problem) and _find_direction(problem))):
+            return False
+        slope = dot(problem.space.residual, problem.space.direction)
+        if -slope * step <= tolerance * tolerance:
+            return True
+        if not _search_line(problem, slope):
+            return False
+        problem.corrections += 1
+        if problem.error <= tolerance:
+            return True
+    return False
+
+
+@compiled
+def guess_plan(problem: Problem) -> None:
+    """Fill the plan with the resting input, stage by stage."""
+    problem.rate[:] = 0.0
+    for index in range(problem.count):
+        block, kernels = problem.blocks[index], problem.kernels[index]
+        state, slope = block.stages[0], block.stages[1]
+        copy(state, block.state, kernels.states)
+        for node in range(block.steps):
+            inputs = pointer(problem.plan, problem.offsets[index] + node * kernels.inputs)
+            kernels.rest(block, pointer(state, 0), inputs)
+            kernels.dynamics.flow(block, pointer(state, 0), inputs, pointer(slope, 0))
+            add_scaled(state, block.step, slope)
+
+
+@compiled
+def solve_afresh(problem: Problem, tolerance: float) -> bool:
+    """Solve from the resting plan, which may run straight through a neighbour.
+
+    The barrier starts as a gentle hill, so the plan slides off it on the side where it
+    already is, and is then steepened in stages.
+    """
+    barrier = problem.barrier
+    guess_plan(problem)
+    floor, converged = 2.0 * _SOFTEST_FLOOR, False
+    while floor > problem.tuning.floor:
+        floor = max(0.5 * floor, problem.tuning.floor)
+        barrier.floor, barrier.curvature = floor, problem.tuning.curvature
+        evaluate(problem, problem.plan, True)
+        linearise(problem)
+        converged = descend(problem, tolerance, _STAGE_ITERATIONS)
+    return converged and math.isfinite(problem.cost)

@@ -1,0 +1,152 @@
+"""The optimality conditions F(U, x, p) = 0 of a problem, and products with their Jacobian."""
+
+import math
+
+from solvers.blocks import Link
+from solvers.native import Floats1, Floats2, compiled, pointer
+from solvers.pairs import find_pairs
+from solvers.problem import Problem
+
+
+@compiled
+def _aim(link: Link, shift: Floats1, sign: float) -> None:
+    for axis in range(3):
+        link.shift[axis] = sign * shift[axis]
+
+
+@compiled
+def _couple_pairs(problem: Problem) -> None:
+    space, link, blocks = problem.space, problem.space.link, problem.blocks
+    link.stiffness = 1.0
+    for slot in range(space.pair_count):
+        index, other = space.pairs[slot, 0], space.pairs[slot, 1]
+        if other < problem.count:
+            link.weight, theirs = 1.0, blocks[other].path
+            _aim(link, space.pair_shifts[slot], -1.0)
+            problem.kernels[other].couple_pair(blocks[other], pointer(blocks[index].path, 0), link)
+        else:
+            link.weight = space.neighbour_weights[other - problem.count]
+            theirs = space.neighbour_paths[other - problem.count]
+        _aim(link, space.pair_shifts[slot], 1.0)
+        least = problem.kernels[index].couple_pair(blocks[index], pointer(theirs, 0), link)
+        space.pair_least[slot] = least
+        problem.least = min(problem.least, least)
+        problem.coupling_cost += link.cost
+
+
+@compiled
+def _add_path(target: Floats2, keep: float, total: Floats2, sign: float, path: Floats2) -> None:
+    for row in range(target.shape[0]):
+        for node in range(target.shape[1]):
+            target[row, node] = (total[row, node] if keep else 0.0) + sign * path[row, node]
+
+
+@compiled
+def _couple_sums(problem: Problem, crossing: bool) -> None:
+    """Each block meets the sum of all the others, as one more path."""
+    space, link, total = problem.space, problem.space.link, problem.space.total
+    for index in range(problem.count):
+        _add_path(total, index, total, 1.0, problem.blocks[index].path)
+    for neighbour in range(space.neighbour_count):
+        _add_path(total, 1.0, total, 1.0, space.neighbour_paths[neighbour])
+    kernels = problem.kernels[0]
+    if crossing:  # the neighbours' own motion is in `drift` already
+        total[kernels.shared + kernels.traits :] = 0.0
+        for index in range(problem.count):
+            path = problem.blocks[index].path
+            rates = total[kernels.shared + kernels.traits :]
+            _add_path(rates, 1.0, rates, 1.0, path[kernels.shared + kernels.traits :])
+    link.weight = 1.0
+    link.shift[:] = 0.0
+    # Everyone answers the same excess at once, so each may take only its share of the step.
+    link.stiffness = 1.0 + space.neighbour_count if problem.count == 1 else 1.0
+    for index in range(problem.count):
+        block, others = problem.blocks[index], pointer(space.others, 0)
+        _add_path(space.others, 1.0, total, -1.0, block.path)
+        if crossing:
+            problem.kernels[index].cross_sum(block, others, link)
+        else:
+            space.sum_least = problem.kernels[index].couple_sum(block, others, link)
+    if not crossing:
+        problem.least = min(problem.least, space.sum_least)
+        problem.coupling_cost += link.cost
+
+
+@compiled
+def evaluate(problem: Problem, plan: Floats1, refresh: bool) -> None:
+    """Roll `plan` out and set `cost` and `least`.
+
+    Without `refresh` the pairs, ties and traits stay, so that costs can be compared.
+    """
+    problem.cost, problem.coupling_cost, problem.least = 0.0, 0.0, math.inf
+    for index in range(problem.count):
+        inputs = pointer(plan, problem.offsets[index])
+        problem.cost += problem.kernels[index].rollout(problem.blocks[index], inputs, refresh)
+    if refresh:
+        find_pairs(problem)
+    _couple_pairs(problem)
+    if problem.kernels[0].has_sums:
+        _couple_sums(problem, False)
+    problem.cost += problem.coupling_cost
+
+
+@compiled
+def linearise(problem: Problem) -> None:
+    """F and the stage derivatives at `problem.plan`, which must have been evaluated last."""
+    worst = 0.0
+    for index in range(problem.count):
+        block, offset = problem.blocks[index], problem.offsets[index]
+        plan, residual = pointer(problem.plan, offset), pointer(problem.space.residual, offset)
+        measure = block.step * problem.kernels[index].linearise(block, plan, residual)
+        if measure > worst or math.isnan(measure):
+            worst = measure
+    problem.error = math.sqrt(worst)
+    problem.factorised = False
+
+
+@compiled
+def multiply(problem: Problem, direction: Floats1, moving: float, out: Floats1) -> None:
+    """out = F_U·direction + moving·(F_x ẋ + F_p ṗ), exactly."""
+    space, link, blocks, kernels = (
+        problem.space,
+        problem.space.link,
+        problem.blocks,
+        problem.kernels,
+    )
+    for index in range(problem.count):
+        kernels[index].forward(blocks[index], pointer(direction, problem.offsets[index]), moving)
+    if problem.count > 1:
+        link.weight = 1.0
+        for slot in range(space.pair_count):
+            index, other = space.pairs[slot, 0], space.pairs[slot, 1]
+            if other < problem.count and space.pair_least[slot] < problem.barrier.ceiling:
+                _aim(link, space.pair_shifts[slot], 1.0)
+                kernels[index].cross_pair(blocks[index], pointer(blocks[other].path, 0), link)
+                _aim(link, space.pair_shifts[slot], -1.0)
+                kernels[other].cross_pair(blocks[other], pointer(blocks[index].path, 0), link)
+        if kernels[0].has_sums:
+            _couple_sums(problem, True)
+    for index in range(problem.count):
+        offset = problem.offsets[index]
+        inputs, result = pointer(direction, offset), pointer(out, offset)
+        kernels[index].backward(blocks[index], inputs, moving, result)
+
+
+@compiled
+def factorise(problem: Problem, damping: float) -> bool:
+    """Factorise each block's own Hessian. False if one is not positive definite."""
+    problem.factorised = False
+    for index in range(problem.count):
+        if not problem.kernels[index].factorise(problem.blocks[index], damping):
+            return False
+    problem.factorised, problem.damping = True, damping
+    return True
+
+
+@compiled
+def precondition(problem: Problem, vector: Floats1, out: Floats1) -> None:
+    """Solve with each block's factors. For one block that is F_U⁻¹·vector."""
+    for index in range(problem.count):
+        offset = problem.offsets[index]
+        source, result = pointer(vector, offset), pointer(out, offset)
+        problem.kernels[index].precondition(problem.blocks[index], source, result)

@@ -1,0 +1,35 @@
+"""Vector arithmetic without allocation."""
+
+from solvers.native import Floats1, compiled
+
+
+@compiled
+def dot(a: Floats1, b: Floats1) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@compiled
+def add_scaled(target: Floats1, factor: float, source: Floats1) -> None:
+    for i in range(target.size):
+        target[i] += factor * source[i]
+
+
+@compiled
+def set_scaled(target: Floats1, factor: float, source: Floats1) -> None:
+    for i in range(target.size):
+        target[i] = factor * source[i]
+
+
+@compiled
+def scale(target: Floats1, factor: float) -> None:
+    for i in range(target.size):
+        target[i] *= factor
+
+
+@compiled
+def copy(target: Floats1, source: Floats1, count: int) -> None:
+    for i in range(count):
+        target[i] = source[i]

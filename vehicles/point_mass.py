@@ -1,0 +1,29 @@
+"""The car of Rosolia et al.: a point mass steered by its speed and yaw rate."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from solvers import Limit
+from solvers.model import Expression, Symbols
+from vehicles.road_vehicle import RoadVehicle
+
+
+class PointMass(RoadVehicle):
+    states: ClassVar = {"s": "m", "y": "m", "heading": "rad"}
+    inputs: ClassVar = {"speed": "m/s", "yaw_rate": "rad/s"}
+
+    def motion(self, v: Symbols) -> tuple[Expression, Expression, Expression]:
+        return v.speed, 0, v.yaw_rate
+
+    def input_limits(self, v: Symbols) -> Sequence[Limit]:
+        return [
+            Limit(v.speed, v.min_speed, v.max_speed, softness=0.1),
+            Limit(v.change(v.speed), v.min_acceleration, v.max_acceleration, softness=0.3),
+            Limit(v.yaw_rate, -v.max_yaw_rate, v.max_yaw_rate, softness=0.01),
+        ]
+
+    def resting_input(self, v: Symbols) -> Mapping[str, Expression]:
+        """Keep the speed, and straighten out along the road within about half a second."""
+        speed = v.previous(v.speed)
+        bend = speed * v.profile(v.s) if self.features.curved else 0
+        return {"speed": speed, "yaw_rate": bend - 2 * v.heading}

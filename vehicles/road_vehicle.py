@@ -1,0 +1,102 @@
+"""What every vehicle on a road shares: the frame, the paper's cost, keep-out regions and edges."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from sympy import Abs, cos, sin, sqrt
+
+from solvers import Limit, Model
+from solvers.model import Expression, Symbols
+from vehicles.features import NO_BOUND, Features
+
+_EDGE_INSET = 0.25  # metres inside the edge at which the penalty begins
+_EDGE_SOFTNESS = 0.05
+
+
+class RoadVehicle(Model):
+    """A vehicle whose first states are `s`, `y` and `heading`, relative to the centre line.
+
+    A subclass gives `speed` as a state or an input, `motion`, and `input_limits`.
+    """
+
+    along_road = True
+    parameters: ClassVar[Mapping[str, float]] = {
+        "target_y": 0.0,
+        "target_speed": 0.0,
+        "lateral_weight": 0.55,
+        "lateral_speed_weight": 0.05,
+        "speed_weight": 9.0,
+        "yaw_rate_weight": 145.0,
+        "length": 4.0,
+        "width": 2.0,
+        "ellipse_length": 4.0,
+        "ellipse_width": 2.0,
+        "clearance": 0.0,
+        "half_road": NO_BOUND,
+        "min_speed": -NO_BOUND,
+        "max_speed": NO_BOUND,
+        "min_acceleration": -NO_BOUND,
+        "max_acceleration": NO_BOUND,
+        "max_yaw_rate": NO_BOUND,
+    }
+
+    def __init__(self, features: Features | None = None) -> None:
+        self.features = features or Features()
+
+    def motion(self, v: Symbols) -> tuple[Expression, Expression, Expression]:
+        """The speed along the vehicle's axis, the speed across it, and the yaw rate."""
+        raise NotImplementedError("a road vehicle needs a method `motion`")
+
+    def input_limits(self, v: Symbols) -> Sequence[Limit]:
+        """The limits of `[limits]`, in this vehicle's own variables."""
+        return ()
+
+    def road_rates(self, v: Symbols) -> list[Expression]:
+        """ṡ, ẏ and θ̇ in the curvilinear frame."""
+        forward, sideways, yaw_rate = self.motion(v)
+        curvature = v.profile(v.s) if self.features.curved else 0
+        along = (forward * cos(v.heading) - sideways * sin(v.heading)) / (1 - curvature * v.y)
+        across = forward * sin(v.heading) + sideways * cos(v.heading)
+        return [along, across, yaw_rate - curvature * along]
+
+    def dynamics(self, v: Symbols) -> Sequence[Expression]:
+        return self.road_rates(v)
+
+    def running_cost(self, v: Symbols) -> Expression:
+        along, across, turning = self.road_rates(v)
+        return (
+            v.lateral_weight * (v.y - v.target_y) ** 2
+            + v.lateral_speed_weight * across**2
+            + v.speed_weight * (along - v.target_speed) ** 2
+            + v.yaw_rate_weight * turning**2
+        )
+
+    def limits(self, v: Symbols) -> Sequence[Limit]:
+        if not self.features.bounded:
+            return ()
+        room = v.half_road - v.width / 2
+        ends = (v.y + end * v.length / 2 * sin(v.heading) for end in (1, -1))
+        edges = [Limit(y, -room, room, _EDGE_SOFTNESS, _EDGE_INSET) for y in ends]
+        return [*edges, *self.input_limits(v)]
+
+    def shared(self, v: Symbols) -> Mapping[str, Expression]:
+        return {"s": v.s, "y": v.y}
+
+    def shared_traits(self, v: Symbols) -> Mapping[str, Expression]:
+        """Half the sides of the road-aligned box around the footprint and its clearance."""
+        if not self.features.guarded:
+            return {}
+        straight, turned = Abs(cos(v.heading)), Abs(sin(v.heading))
+        return {
+            "half_length": (v.length * straight + v.width * turned + v.clearance) / 2,
+            "half_width": (v.length * turned + v.width * straight + v.clearance) / 2,
+        }
+
+    def pair_constraints(self, v: Symbols, me: Symbols, other: Symbols) -> Sequence[Expression]:
+        along, across = me.s - other.s, me.y - other.y
+        if not self.features.guarded:
+            return [along**2 / (2 * v.ellipse_length) + across**2 / (2 * v.ellipse_width) - 1]
+        # The ellipse through the corners of the box in which the two would touch.
+        length = sqrt(2) * (me.half_length + other.half_length)
+        width = sqrt(2) * (me.half_width + other.half_width)
+        return [along**2 / length**2 + across**2 / width**2 - 1]
