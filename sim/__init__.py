@@ -1,0 +1,44 @@
+"""Run a scenario, and read its results."""
+
+from typing import TYPE_CHECKING
+
+from sim.errors import ResultError, ScenarioError, ScenarioWarning, SolverWarning
+from sim.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from sim.results import Run, Sweep, load
+    from sim.running import run
+    from sim.scenario.fields import Section
+    from sim.scenario.loading import load_scenario
+    from sim.scenario.schema import Scenario
+else:
+    __getattr__ = lazy_names(
+        __name__,
+        {
+            "Run": "sim.results",
+            "Scenario": "sim.scenario.schema",
+            "Section": "sim.scenario.fields",
+            "Sweep": "sim.results",
+            "load": "sim.results",
+            "load_scenario": "sim.scenario.loading",
+            "run": "sim.running",
+        },
+    )
+
+__all__ = [
+    "ResultError",
+    "Run",
+    "Scenario",
+    "ScenarioError",
+    "ScenarioWarning",
+    "Section",
+    "SolverWarning",
+    "Sweep",
+    "load",
+    "load_scenario",
+    "run",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -23,9 +23,10 @@ class SolverWarning(UserWarning):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the near one, or else all that are known."""
     choices = list(known)
-    near = difflib.get_close_matches(word.lower(), choices, n=1)
+    lowered = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word.lower(), lowered, n=1)
     if near:
-        return f"did you mean {near[0]!r}?"
+        return f"did you mean {lowered[near[0]]!r}?"
     return f"choose from {', '.join(choices)}" if choices else "there is none to choose from"
 
 

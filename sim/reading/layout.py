@@ -93,7 +93,8 @@ def _headers(
             if not is_filler(line) and _count_numbers(cells) == len(cells) > 1:
                 return  # The data have begun, and a later header would hide them.
             continue
-        if not any(map(plain_name, cells)) or (len(cells) < 2 and separator != BLANKS):
+        has_words = any(plain_name(cell)[:1].isalpha() for cell in cells)
+        if not has_words or (len(cells) < 2 and separator != BLANKS):
             continue
         headings = [Heading.parse(cell) for cell in cells]
         below = [row for row in rows if row[0] > index][:4]

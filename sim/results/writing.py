@@ -1,0 +1,74 @@
+"""Writing tables to HDF5 as their rows arrive."""
+
+import io
+from collections.abc import Callable
+from typing import Self
+
+import h5py
+
+from sim.results import format
+from sim.results.columns import Layout, Rows
+from sim.results.memory import MemoryTables
+
+CHUNK_ROWS = 8192
+
+
+class Writer:
+    """One result file. It holds back less than a chunk of each table, so memory stays flat.
+
+    `check` is called after each write, to raise what went wrong with the file.
+    """
+
+    def __init__(
+        self, file: io.IOBase, layout: Layout, check: Callable[[], None] = lambda: None
+    ) -> None:
+        self._check = check
+        self._waiting = MemoryTables(layout)
+        self._datasets: dict[str, dict[str, h5py.Dataset]] = {}
+        # The format of HDF5 1.10 has checksums on its indices, and every current tool reads it.
+        self.root = h5py.File(file, "w", libver=("v110", "v110"), track_order=True, rdcc_nbytes=0)
+        for table in layout:
+            self.root.create_group(table, track_order=True)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.root.close()
+
+    def append(self, table: str, rows: Rows) -> None:
+        self._waiting.append(table, rows)
+        if whole_chunks := self._waiting.length(table) // CHUNK_ROWS:
+            self._write(table, whole_chunks * CHUNK_ROWS)
+
+    def finish(self, header: format.Header) -> None:
+        for table in self._waiting.layout:
+            self._write(table, self._waiting.length(table))
+        format.write_header(self.root, header)
+        self.root.close()
+        self._check()
+
+    def _write(self, table: str, count: int) -> None:
+        if table not in self._datasets:
+            self._create(table, chunk_rows=max(1, min(count, CHUNK_ROWS)))
+        if count:
+            for name, values in self._waiting.take(table, count).items():
+                dataset = self._datasets[table][name]
+                end = len(dataset)
+                dataset.resize((end + count,))
+                dataset[end:] = values
+                self._check()
+
+    def _create(self, table: str, chunk_rows: int) -> None:
+        self._datasets[table] = {}
+        for column in self._waiting.layout[table]:
+            dataset = self.root[table].create_dataset(
+                format.dataset_name(column.name),
+                shape=(0,),
+                maxshape=(None,),
+                chunks=(chunk_rows,),
+                dtype=h5py.string_dtype() if column.is_text else column.dtype,
+                fletcher32=not column.is_text,
+            )
+            format.describe_column(dataset, column)
+            self._datasets[table][column.name] = dataset

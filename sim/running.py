@@ -1,0 +1,145 @@
+"""One run, from its scenario to its result."""
+
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from sim.errors import ResultError
+from sim.interrupts import uninterrupted
+from sim.reading import carried
+from sim.reading.files import AnyPath
+from sim.results import Run, format
+from sim.results.drafts import Draft
+from sim.results.memory import MemoryTables
+from sim.results.stored import Snapshot, StoredTables
+from sim.scenario.loading import Source, checksums, load_scenario, named_files, origin_of
+from sim.scenario.schema import Scenario
+from sim.scenario.validation import blaming
+
+if TYPE_CHECKING:
+    from sim.results.writing import Writer
+
+Progress = Callable[[float], None]
+"""Is told the share of the work that is done."""
+
+
+def run(
+    scenario: Source,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    output: AnyPath | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Simulate a scenario: a bundled name, a file or a mapping, changed by dotted keys.
+
+    With `output`, the tables go to that file as the run proceeds instead of staying in memory.
+    If Ctrl-C or an error ends the run midway, the exception's attribute `run` holds what was
+    simulated, marked incomplete. That is also written, but never over an existing file.
+    """
+    checked = load_scenario(scenario, overrides)
+    origin = origin_of(scenario)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(blaming(origin))
+        # Read once, so that the checksums are those of what the run used.
+        files = named_files(checked)
+        stack.enter_context(carried(files))
+        draft = None
+        if output is not None:
+            refuse_input_as_output(output, [origin, *files])
+            draft = stack.enter_context(Draft(output, overwrite))
+        recording = _Recording(checked, checksums(files), draft, stack)
+        try:
+            recording.play(progress)
+        except (Exception, KeyboardInterrupt) as error:
+            recording.salvage(error)
+            raise
+        with uninterrupted():
+            return recording.finish(complete=True)
+
+
+def refuse_input_as_output(output: AnyPath, inputs: Iterable[str]) -> None:
+    for path in inputs:
+        with contextlib.suppress(OSError):
+            if os.path.samefile(path, output):
+                raise ResultError(f"{output}: is an input of this run; choose another name")
+
+
+class _Recording:
+    """A simulation, and the place where its rows go."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        files: dict[str, str],
+        draft: Draft | None,
+        stack: contextlib.ExitStack,
+    ) -> None:
+        from sim.simulation import Simulation
+
+        self._started = time.perf_counter()
+        self._scenario = scenario
+        self._files = files
+        self._draft = draft
+        self._simulation = Simulation(scenario)
+        self._reached: float | None = None
+        self._tables: MemoryTables | Writer
+        if draft is None:
+            self._tables = MemoryTables(self._simulation.columns)
+        else:
+            from sim.results import writing
+
+            with uninterrupted():
+                writer = writing.Writer(draft.file, self._simulation.columns, draft.check)
+                self._tables = stack.enter_context(writer)
+
+    def play(self, progress: Progress | None) -> None:
+        chunks = iter(self._simulation.chunks())
+        while True:
+            # Stopping between chunks keeps the summary true to the tables. The first chunk may
+            # compile for a long time, and there is nothing to keep yet.
+            first = self._reached is None
+            with contextlib.nullcontext() if first else uninterrupted(patience=2):
+                chunk = next(chunks, None)
+                if chunk is None:
+                    return
+                self._store(*chunk)
+            if progress:
+                progress(min(1.0, chunk[0] / self._scenario.duration))
+
+    def _store(self, reached: float, tables: Mapping[str, Any]) -> None:
+        with uninterrupted():
+            for table, rows in tables.items():
+                self._tables.append(table, rows)
+            self._reached = reached
+
+    def salvage(self, error: BaseException) -> None:
+        """Keep what was simulated, and say so on the error. Failing at that must not hide it."""
+        if self._reached is None or (self._draft and self._draft.file.failure):
+            return
+        with contextlib.suppress(Exception), uninterrupted():
+            partial = vars(error)["run"] = self.finish(complete=False)
+            if partial.path:
+                error.add_note(
+                    f"the first {self._reached:g} s are kept in {partial.path}, marked incomplete"
+                )
+
+    def finish(self, complete: bool) -> Run:
+        summary = dict(self._simulation.summary())
+        summary.update(wall_time=time.perf_counter() - self._started, complete=complete)
+        header = {
+            "kind": "run",
+            "complete": complete,
+            "scenario": self._scenario.model_dump(mode="json"),
+            "summary": format.json_ready(summary),
+            "versions": format.library_versions(),
+            "files": self._files,
+        }
+        if isinstance(self._tables, MemoryTables):
+            return Run(header, self._tables)
+        assert self._draft is not None
+        self._tables.finish(header)
+        path = self._draft.publish() if complete else self._draft.publish_incomplete()
+        return Run(header, StoredTables(Snapshot(str(path))))

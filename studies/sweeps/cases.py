@@ -1,0 +1,54 @@
+"""Any list of runs, in parallel and in memory."""
+
+import contextlib
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from sim.reading import carried
+from sim.results.columns import to_frame
+from sim.running import Progress
+from sim.scenario.loading import Source, load_scenario, named_files
+from sim.scenario.overrides import plain
+from studies.sweeps import rows
+from studies.sweeps.jobs import Job
+from studies.sweeps.workers import Workers
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def summaries(
+    cases: Iterable[tuple[Source, Mapping[str, Any] | None]],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> "pd.DataFrame":
+    """Run each (scenario, overrides), and return a row for each, in the order given.
+
+    The columns are those of a sweep's `runs`, with the overridden keys, as they were given, in
+    place of the grid's. Nothing is written to disk.
+    """
+    staff = Workers(workers, scheduler)
+    jobs: list[Job] = []
+    given = []
+    files: dict[str, bytes] = {}
+    for source, overrides in cases:
+        with carried(files):
+            scenario = load_scenario(source, overrides)
+            files |= named_files(scenario)
+        jobs.append(Job(len(jobs), scenario, scenario.seed))
+        given.append(plain(overrides or {}))
+    keys = dict.fromkeys(key for values in given for key in values if key != "seed")
+    table = {}
+    with contextlib.closing(staff.perform(jobs, len(jobs), files)) as outcomes:
+        for outcome in outcomes:
+            values = {key: given[outcome.case].get(key) for key in keys}
+            table[outcome.case] = rows.make_row(
+                values, outcome.seed, outcome.summary, outcome.error
+            )
+            if progress:
+                progress(len(table) / len(jobs))
+    ordered = [table[case] for case in range(len(jobs))]
+    columns = rows.infer_columns(ordered)
+    return to_frame(columns, rows.to_arrays(columns, ordered))

@@ -1,0 +1,90 @@
+"""Starting a Dask cluster on this machine, or joining one that runs."""
+
+import contextlib
+import logging
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+
+import dask
+from distributed import Client, LocalCluster
+
+from sim.errors import ScenarioError
+
+LOOPBACK = "127.0.0.1"
+CONNECT_SECONDS = 10
+
+_LOCAL_SETTINGS = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.limit": "1h",
+}
+
+
+@contextlib.contextmanager
+def local(count: int) -> Iterator[Client]:
+    """Worker processes that listen on loopback only and serve no pages."""
+    with contextlib.ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        stack.enter_context(dask.config.set({**_LOCAL_SETTINGS, "temporary-directory": scratch}))
+        stack.enter_context(_script_hidden())
+        with _deaf_children():
+            cluster = LocalCluster(
+                n_workers=count,
+                threads_per_worker=1,
+                processes=True,
+                host=LOOPBACK,
+                scheduler_port=0,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        yield client
+
+
+@contextlib.contextmanager
+def remote(address: str) -> Iterator[Client]:
+    """The user's cluster, which is left running."""
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise ScenarioError(f"scheduler: {address!r} is not an address: {error}") from None
+    except OSError:
+        raise ConnectionError(f"no Dask scheduler answers at {address}") from None
+    with client:
+        yield client
+
+
+@contextlib.contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A new process first imports the main script, and would start the user's sweep again."""
+    script = vars(sys.modules["__main__"])
+    shown: dict[str, object] = {
+        name: script[name] for name in ("__file__", "__spec__") if name in script
+    }
+    script.update(dict.fromkeys(shown))
+    try:
+        yield
+    finally:
+        script.update(shown)
+
+
+@contextlib.contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Ctrl-C reaches a terminal's every process. Workers inherit this mask and leave it to us."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # Starting it later would lift the mask.
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)

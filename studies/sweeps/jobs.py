@@ -1,0 +1,92 @@
+"""The worker's side: one run in, one outcome out. A worker touches no file of the user's."""
+
+import io
+import pickle
+import threading
+import time
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sim
+from sim.errors import ScenarioError, ScenarioWarning, SolverWarning
+from sim.reading import carried
+from sim.results.opened import write
+from sim.scenario.schema import Scenario
+from studies.sweeps.plan import Keep
+
+BATCH_SECONDS = 0.5
+MAX_KEPT_BYTES = 512 * 2**20
+
+# Warning filters and users' modules belong to the process, so its threads take turns.
+_one_at_a_time = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Job:
+    case: int
+    """The caller's number for the scenario."""
+    scenario: Scenario
+    seed: int
+    keep: Keep = "none"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    case: int
+    seed: int
+    summary: dict[str, Any]
+    error: str | None = None
+    tables: bytes | None = None
+    """The content of the run's result file, if it is kept."""
+
+
+def went_wrong(summary: Mapping[str, Any]) -> bool:
+    return bool(summary.get("collisions") or summary.get("solver_failures"))
+
+
+def perform(job: Job, files: Mapping[str, bytes]) -> Outcome:
+    """Run a job. Whatever the run raises becomes its outcome."""
+    with _one_at_a_time, carried(files), warnings.catch_warnings():
+        # The client has warned of the scenario already, and the summary counts solver failures.
+        warnings.simplefilter("ignore", ScenarioWarning)
+        warnings.simplefilter("ignore", SolverWarning)
+        outcome = _attempt(job, keep=job.keep == "all")
+        if job.keep == "failed" and (outcome.error or went_wrong(outcome.summary)):
+            # The same seed gives the same run, so only the failures pay for being recorded.
+            return _attempt(job, keep=True)
+        return outcome
+
+
+def perform_batch(jobs: bytes, files: Mapping[str, bytes]) -> list[Outcome]:
+    """Run the first jobs of a pickled list, and stop early enough that a crash loses little."""
+    deadline = time.monotonic() + BATCH_SECONDS
+    outcomes = []
+    for job in pickle.loads(jobs):
+        outcomes.append(perform(job, files))
+        if time.monotonic() > deadline:
+            break
+    return outcomes
+
+
+def _attempt(job: Job, keep: bool) -> Outcome:
+    overrides = {"seed": job.seed} if keep else {"seed": job.seed, "record": "summary"}
+    run: sim.Run | None
+    try:
+        run = sim.run(job.scenario, overrides)
+        summary, problem = run.summary, None
+    except (Exception, SystemExit) as error:
+        run, summary = getattr(error, "run", None), {}
+        kind = "" if isinstance(error, ScenarioError) else f"{type(error).__name__}: "
+        problem = " ".join(f"{kind}{error}".replace("\0", " ").split())[:1000]
+        problem = problem.encode(errors="backslashreplace").decode()
+    if not keep or run is None:
+        return Outcome(job.case, job.seed, summary, problem)
+    file = io.BytesIO()
+    write(run, file)
+    if len(tables := file.getvalue()) > MAX_KEPT_BYTES:
+        limit = f"{MAX_KEPT_BYTES // 2**20} MiB"
+        problem = f'the tables are larger than the limit of {limit}; set record = "states"'
+        return Outcome(job.case, job.seed, summary, problem)
+    return Outcome(job.case, job.seed, summary, problem, tables)

@@ -1,0 +1,53 @@
+"""One row of a sweep, run again alone."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import sim
+from sim.errors import ResultError, ScenarioError, ScenarioWarning
+from sim.reading.files import AnyPath
+from sim.results.format import NAME, library_versions
+from sim.running import Progress, refuse_input_as_output
+from sim.scenario.loading import checksums, named_files
+from sim.scenario.validation import blaming
+from studies.sweeps.archive import Archive
+from studies.sweeps.plan import Recipe
+
+
+def rerun(
+    file: AnyPath,
+    row: int,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    output: AnyPath | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> sim.Run:
+    """Run a row of a sweep's result again, to the same bits. The rest is as in `sim.run`.
+
+    This runs the scenario, and so any Python file that the scenario names.
+    """
+    archive = Archive(os.path.expanduser(file))
+    places = (
+        (point, seed)
+        for point in archive.points
+        for seed, number in archive.rows_of(point.label).items()
+        if number == row
+    )
+    if (place := next(places, None)) is None:
+        raise ResultError(f"{file}: has rows 0 to {archive.length - 1}, and no row {row}")
+    point, seed = place
+    if output is not None:
+        refuse_input_as_output(output, [os.path.expanduser(file)])
+    with blaming(f"{file}, row {row}"):
+        recipe = Recipe(**archive.header["sweep"]["recipe"])
+        scenario = recipe.scenario(point.values, {"seed": seed}, overrides)
+        for path, checksum in checksums(named_files(scenario)).items():
+            if archive.header["files"].get(path, checksum) != checksum:
+                raise ScenarioError(f"{path} has changed since the sweep")
+        if (release := archive.header["versions"][NAME]) != library_versions()[NAME]:
+            message = f"{file} was made by release {release}, so the numbers may differ"
+            warnings.warn(message, ScenarioWarning, stacklevel=2)
+        return sim.run(scenario, output=output, overwrite=overwrite, progress=progress)

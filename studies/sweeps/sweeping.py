@@ -1,0 +1,157 @@
+"""A sweep from its file to its result: run what is missing, and keep it whatever happens."""
+
+import contextlib
+import glob
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import sim
+from sim.interrupts import uninterrupted
+from sim.reading import carried
+from sim.reading.files import AnyPath
+from sim.results.drafts import Draft
+from sim.running import Progress
+from studies.sweeps.archive import Entry, Holdings
+from studies.sweeps.jobs import Job, went_wrong
+from studies.sweeps.journal import Journal
+from studies.sweeps.plan import Keep, Plan, SweepSource, describe
+from studies.sweeps.workers import Workers
+
+
+@dataclass
+class Tally:
+    rows: int = 0
+    new: int = 0
+    errors: int = 0
+    """Among the runs that this sweep asks for."""
+    first_error: str = ""
+
+
+def sweep(
+    source: SweepSource,
+    output: AnyPath,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> sim.Sweep:
+    """Run a sweep file, or a mapping with the same keys. Runs that `output` holds are not redone.
+
+    A run that raises becomes a row whose status is "error", and a warning.
+    """
+    tally = run_sweep(source, output, workers=workers, scheduler=scheduler, progress=progress)
+    if tally.errors:
+        message = f"{tally.errors} of {tally.rows} runs ended in error, first {tally.first_error}"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    result = sim.load(output)
+    assert isinstance(result, sim.Sweep)
+    return result
+
+
+def run_sweep(
+    source: SweepSource,
+    output: AnyPath,
+    *,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> Tally:
+    staff = Workers(workers, scheduler)
+    plan = Plan.read(source)
+    with Draft(output, overwrite=True) as probe:
+        path = probe.path
+    with Journal(path) as journal:
+        holdings = Holdings(plan, journal, path)
+        _remove_abandoned_drafts(path)
+        total = sum(len(seeds) for _, seeds in _missing(plan, holdings))
+        try:
+            if total:
+                journal.begin(holdings.header)
+                _run_missing(plan, holdings, journal, staff, total, progress)
+            if journal.holds_runs or not (holdings.earlier and holdings.earlier.header["complete"]):
+                _publish(holdings, journal, complete=True)
+        except (Exception, KeyboardInterrupt) as error:
+            _salvage(holdings, journal, path, error)
+            raise
+        return _tally(plan, holdings, total)
+
+
+def _is_done(entry: Entry | None, keep: Keep) -> bool:
+    """A run in error is tried again, since its cause may have passed."""
+    if entry is None or entry.error:
+        return False
+    tables_wanted = keep == "all" or (keep == "failed" and went_wrong(entry.summary))
+    return entry.tables is not None or not tables_wanted
+
+
+def _missing(plan: Plan, holdings: Holdings) -> Iterator[tuple[int, list[int]]]:
+    for case, point in enumerate(plan.points):
+        seeds = [seed for seed in plan.seeds if not _is_done(holdings.find(point, seed), plan.keep)]
+        if seeds:
+            yield case, seeds
+
+
+def _jobs(plan: Plan, holdings: Holdings) -> Iterator[Job]:
+    for case, seeds in _missing(plan, holdings):
+        with warnings.catch_warnings(), carried(plan.files):
+            warnings.simplefilter("ignore", sim.ScenarioWarning)
+            scenario = plan.recipe.scenario(plan.points[case].values)
+        for seed in seeds:
+            yield Job(case, scenario, seed, plan.keep)
+
+
+def _run_missing(
+    plan: Plan,
+    holdings: Holdings,
+    journal: Journal,
+    staff: Workers,
+    total: int,
+    progress: Progress | None,
+) -> None:
+    with contextlib.closing(staff.perform(_jobs(plan, holdings), total, plan.files)) as outcomes:
+        for done, outcome in enumerate(outcomes, 1):
+            journal.add(plan.points[outcome.case], outcome)
+            if progress:
+                progress(done / total)
+        journal.commit()
+
+
+def _publish(holdings: Holdings, journal: Journal, complete: bool) -> None:
+    # HDF5 calls back into Python as it writes, where it cannot bear an exception.
+    with uninterrupted():
+        holdings.write(complete)
+        journal.discard()
+
+
+def _salvage(holdings: Holdings, journal: Journal, path: Path, error: BaseException) -> None:
+    """Make the finished runs readable if that can be done; the journal has them either way."""
+    with contextlib.suppress(Exception):
+        journal.commit()
+    if journal.holds_runs:
+        place = journal.path
+        with contextlib.suppress(Exception):
+            _publish(holdings, journal, complete=False)
+            place = path
+        error.add_note(f"the finished runs are kept in {place}, and the same command resumes")
+
+
+def _remove_abandoned_drafts(path: Path) -> None:
+    """A killed sweep may have left one, and the lock shows that nobody is writing it."""
+    target = Path(os.path.realpath(path))
+    for draft in target.parent.glob(f"{glob.escape(target.name)}.{'[0-9a-f]' * 8}.part"):
+        draft.unlink(missing_ok=True)
+
+
+def _tally(plan: Plan, holdings: Holdings, new: int) -> Tally:
+    tally = Tally(new=new)
+    labels, seeds = {point.label for point in plan.points}, set(plan.seeds)
+    for entry in holdings.entries():
+        if entry.error and entry.point.label in labels and entry.seed in seeds:
+            place = describe(entry.point.values | {"seed": entry.seed})
+            tally.first_error = tally.first_error or f"row {tally.rows} ({place}): {entry.error}"
+            tally.errors += 1
+        tally.rows += 1
+    return tally
