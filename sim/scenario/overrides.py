@@ -13,7 +13,7 @@ from sim.errors import ScenarioError, brief
 from sim.scenario.fields import Located
 
 MAX_DEPTH = 16
-MAX_VALUES = 2_000_000
+MAX_VALUES = 5_000_000
 
 
 def plain(given: Any, folder: str | None = None) -> Any:

@@ -128,7 +128,7 @@ def report(
         typer.Option("--output", "-o", metavar="PAGE.html", help="Default: beside the first file."),
     ] = None,
 ) -> None:
-    """Write a page of figures: for one run, several side by side, or a sweep."""
+    """Draw one run, several side by side, or a sweep, on a web page."""
     from sim.results.drafts import Draft
 
     for file in files:
@@ -151,7 +151,7 @@ def study(
     ] = None,
     assignments: Assignments = None,
 ) -> None:
-    """Run a prepared experiment, store its figures and tables, and print its finding."""
+    """Run a prepared experiment, and print its finding."""
     from sim.results.drafts import fresh_path, prepare_folder
     from sim.scenario.overrides import apply_overrides, parse_assignments
     from sim.scenario.validation import blaming, validate
@@ -211,7 +211,7 @@ def bench(
     ] = None,
     full: Annotated[bool, typer.Option("--full", help="Include the slow measurements.")] = False,
 ) -> None:
-    """Measure the speed of the solver, the simulation and sweeps on this machine."""
+    """Measure the testbed's speed on this machine."""
     from sim.results.format import json_ready
 
     module = importlib.import_module("studies.bench")

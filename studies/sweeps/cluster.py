@@ -9,6 +9,8 @@ from collections.abc import Iterator
 
 import dask
 from distributed import Client, LocalCluster
+from distributed.comm import get_address_host_port
+from distributed.utils import silence_logging_cmgr
 
 from sim.errors import ScenarioError
 
@@ -51,12 +53,18 @@ def local(count: int) -> Iterator[Client]:
 def remote(address: str) -> Iterator[Client]:
     """The user's cluster, which is left running."""
     try:
+        port = get_address_host_port(address)[1]
+        if not 0 < port < 2**16:
+            raise ValueError(port)
+    except (ValueError, NotImplementedError):
+        example = f"tcp://{LOOPBACK}:8786"
+        raise ScenarioError(f"scheduler: {address!r} is no address such as {example}") from None
+    try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except ValueError as error:
-        raise ScenarioError(f"scheduler: {address!r} is not an address: {error}") from None
     except OSError:
         raise ConnectionError(f"no Dask scheduler answers at {address}") from None
-    with client:
+    # Dask would log tracebacks for a lost connection, which gets one line from us.
+    with silence_logging_cmgr(logging.CRITICAL), client:
         yield client
 
 

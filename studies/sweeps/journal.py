@@ -38,7 +38,7 @@ class Journal:
     def __init__(self, output: Path) -> None:
         self._output = output
         self.path = Path(f"{os.path.realpath(output)}.progress")
-        self._committed = time.monotonic()
+        self._committed, self._unsaved_work = time.monotonic(), 0.0
         with self._explained():
             self._database = sqlite3.connect(self.path, timeout=0.2)
             try:
@@ -82,13 +82,15 @@ class Journal:
                 "insert or replace into runs values (?, ?, ?, ?, ?)",
                 (point.label, str(outcome.seed), summary, outcome.error, outcome.tables),
             )
-        if time.monotonic() - self._committed > COMMIT_SECONDS:
+        # Two long runs may end together, so the work at stake counts as well as the clock.
+        self._unsaved_work += outcome.summary.get("wall_time", COMMIT_SECONDS)
+        if max(self._unsaved_work, time.monotonic() - self._committed) >= COMMIT_SECONDS:
             self.commit()
 
     def commit(self) -> None:
         with self._explained():
             self._database.commit()
-        self._committed = time.monotonic()
+        self._committed, self._unsaved_work = time.monotonic(), 0.0
         self.holds_runs = not self._discarded and bool(self._one("select 1 from runs"))
 
     def discard(self) -> None:

@@ -178,7 +178,7 @@ def _recipe(settings: SweepSettings, folder: str) -> Recipe:
     if isinstance(settings.scenario, dict):
         return Recipe(plain(settings.scenario), folder, changes, folder)
     path = os.path.abspath(locate(settings.scenario, folder))
-    return Recipe(read_settings(path), os.path.dirname(path), changes, folder)
+    return Recipe(plain(read_settings(path)), os.path.dirname(path), changes, folder)
 
 
 def _axes(grid: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, tuple[Any, ...]]]:
