@@ -7,7 +7,7 @@ import numpy as np
 
 from network.arrays import integers
 from network.delay import Delay
-from network.loss import Loss
+from network.loss import Loss, independent
 from network.traces import Trace, no_trace
 from solvers.native import Ints1, Ints2, Struct, compiled
 
@@ -29,7 +29,10 @@ def link_model(
 ) -> LinkModel:
     """A link that is ideal in every respect not given."""
     return LinkModel(
-        loss=loss or Loss(), delay=delay or Delay(), trace=trace or no_trace(), duplicate=duplicate
+        loss=loss or independent(0.0),
+        delay=delay or Delay(),
+        trace=trace or no_trace(),
+        duplicate=duplicate,
     )
 
 

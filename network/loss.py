@@ -1,6 +1,7 @@
 """Independent and bursty loss, as a function of seed, link and send time."""
 
 import math
+from collections.abc import Callable
 
 from network import draws
 from network.draws import uniform
@@ -16,29 +17,45 @@ class Loss(Struct):
     in its steady state. With p = 0 it is always good, and losses are independent.
     """
 
-    p: float = 0.0
-    r: float = 1.0
-    good_loss: float = 0.0
-    bad_loss: float = 1.0
+    p: float
+    r: float
+    good_loss: float
+    bad_loss: float
+    # Held as a pointer, so that only a run with bursts waits for the chain to compile.
+    is_bad: Callable[[float, float, int, int, int, int], bool]
+
+
+def gilbert_elliott(p: float, r: float, bad_loss: float = 1.0, good_loss: float = 0.0) -> Loss:
+    is_bad = _is_bad if p > 0 else _never_bad
+    return Loss(p=p, r=r, good_loss=good_loss, bad_loss=bad_loss, is_bad=is_bad)
+
+
+def independent(loss: float) -> Loss:
+    return gilbert_elliott(0.0, 1.0, good_loss=loss)
 
 
 def bursts(loss: float, burst: float) -> Loss:
     """The chain that loses the share `loss`, in runs of mean length `burst`."""
     if burst < 1 or loss > burst / (burst + 1) + 1e-12:
         raise ValueError(f"no chain loses a share of {loss:g} in runs of mean length {burst:g}")
-    return Loss(p=min(1.0, loss / (1 - loss) / burst), r=1 / burst)
+    return gilbert_elliott(min(1.0, loss / (1 - loss) / burst), 1 / burst)
 
 
 @compiled
-def _is_bad(chain: Loss, seed: int, sender: int, receiver: int, slot: int) -> bool:
+def _never_bad(p: float, r: float, seed: int, sender: int, receiver: int, slot: int) -> bool:
+    return False
+
+
+@compiled
+def _is_bad(p: float, r: float, seed: int, sender: int, receiver: int, slot: int) -> bool:
     """The state in any slot, found in constant expected time and with nothing stored.
 
     With probability `renewal` a step forgets the past and draws a fresh state. Any other step
     keeps the state (p + r ≤ 1) or flips it (p + r > 1). So only the last renewal matters. Time
     is cut into blocks, and each block's renewals lie at geometric gaps from its start.
     """
-    flips = chain.p + chain.r > 1.0
-    renewal = 2.0 - chain.p - chain.r if flips else chain.p + chain.r
+    flips = p + r > 1.0
+    renewal = 2.0 - p - r if flips else p + r
     last = 0
     if renewal >= 1.0:
         last = slot
@@ -54,9 +71,9 @@ def _is_bad(chain: Loss, seed: int, sender: int, receiver: int, slot: int) -> bo
                 if at - 1 <= limit:
                     last = at - 1
             start, limit = start - length, start - 1
-    bad_share = chain.p / (chain.p + chain.r)
+    bad_share = p / (p + r)
     if flips and last > 0:
-        bad_share = (1.0 - chain.r) / renewal
+        bad_share = (1.0 - r) / renewal
     bad = uniform(seed, draws.RENEWED_STATE, sender, receiver, last) < bad_share
     return bad != (flips and (slot - last) % 2 == 1)
 
@@ -64,7 +81,7 @@ def _is_bad(chain: Loss, seed: int, sender: int, receiver: int, slot: int) -> bo
 @compiled
 def is_lost(chain: Loss, seed: int, sender: int, receiver: int, sent: int, slot_time: int) -> bool:
     share = chain.good_loss
-    if chain.p > 0.0 and _is_bad(chain, seed, sender, receiver, sent // slot_time):
+    if chain.p > 0.0 and chain.is_bad(chain.p, chain.r, seed, sender, receiver, sent // slot_time):
         share = chain.bad_loss
     if share <= 0.0 or share >= 1.0:
         return share >= 1.0

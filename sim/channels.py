@@ -15,7 +15,7 @@ from network import Network, Transmission
 from network.channel import checked_delay
 from network.delay import distributed, share_clipped
 from network.links import ANYONE, LinkModel, LinkRule, Outage, link_model
-from network.loss import Loss, bursts
+from network.loss import bursts, gilbert_elliott, independent
 from network.traces import Trace
 from sim.errors import ScenarioError, ScenarioWarning
 from sim.plugins import load_class, user_error
@@ -54,7 +54,7 @@ def build_network(
     translation = _Translation(
         settings, len(positions) - has_station, has_station, sample_time, end
     )
-    options = translation.options(largest_message) | {
+    options: dict[str, Any] = translation.options(largest_message) | {
         "seed": seed,
         "positions": positions,
         "rank": rank,
@@ -151,9 +151,9 @@ class _Translation:
 
     def _model(self, link: NetworkSettings, key: str) -> LinkModel:
         if link.gilbert_elliott:
-            loss = Loss(**link.gilbert_elliott.model_dump())
+            loss = gilbert_elliott(**link.gilbert_elliott.model_dump())
         else:
-            loss = bursts(link.loss, link.burst) if link.burst else Loss(good_loss=link.loss)
+            loss = bursts(link.loss, link.burst) if link.burst else independent(link.loss)
         delay = distributed(link.distribution, link.delay * 1e9, link.jitter * 1e9)
         delay.reorder = link.reorder
         held = link.reorder_delay

@@ -17,7 +17,6 @@ _TIME_NAMES = (
     *("pub_time", "send_time", "sent_time", "tx_time", "sendtime", "sent"),
     *("time", "timestamp", "time_stamp", "t", "elapsed"),
 )
-_LOST_NAMES = ("lost", "loss", "dropped")
 _LOST_DELAYS = dict.fromkeys(("", "nan", "lost"), math.nan)
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _LONGEST = 1e8  # s
@@ -39,6 +38,8 @@ def read_trace(settings: TraceSettings, message_gap: int) -> Recording:
     named = [name for name in (settings.column, settings.time_column) if isinstance(name, str)]
     table = read_table(settings.file, (*_DELAY_WORDS, *_TIME_NAMES, *named))
     column = _delay_column(table, settings.column)
+    if table.headings[column:] and table.headings[column].text.lower() in ("lost", "nan"):
+        raise table.error("a lost message cannot be told from a header; add a header line")
     delays = _seconds(table, column, settings.unit, "unit", _LOST_DELAYS)
     lost = np.isnan(delays) | _lost_flags(table, settings.lost_column)
     _refuse_rows(table, (delays < 0) & ~lost, column, "is a negative delay")
@@ -110,10 +111,12 @@ def _seconds(
 
 
 def _lost_flags(table: Table, name: int | str | None) -> NDArray[np.bool_]:
-    column = table.find(*_LOST_NAMES) if name is None else _named_column(table, name)
-    # A column such as "loss (dB)" or "loss (%)" is no flag.
-    if column is None or (name is None and table.unit(column)):
-        return np.zeros(len(table), bool)
+    column = table.find("lost", "is_lost") if name is None else _named_column(table, name)
+    if column is None:
+        # These names may also stand for a rate, a count or a path loss.
+        column = table.find("loss", "dropped")
+        if column is None or not {c.lower() for c in table.cells(column)} <= {"0", "1", *_FLAGS}:
+            return np.zeros(len(table), bool)
     flags = table.numbers(column, words=_FLAGS)
     _refuse_rows(table, (flags != 0) & (flags != 1), column, "is neither 0 nor 1 (lost)")
     return np.asarray(flags == 1)

@@ -11,7 +11,7 @@ import simpy
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from network import CAUSES, collect
+from network import CAUSES
 from sim.channels import build_network
 from sim.scenario.fields import Count, Hertz, Number
 from sim.scenario.network import LARGEST_FRAME, NetworkSettings, RadioSettings
@@ -23,7 +23,7 @@ _FEWEST_CARS = 300
 _SETTLING, _MEASURING = 0.1, 0.1  # s, at the least
 _ROUNDS_OF_FRAMES = 2
 # The cost of a frame grows with the density, and so does the number of receptions that it gives.
-_RECEPTIONS = 1_200_000
+_RECEPTIONS = 700_000
 _MOST_FRAMES = 40_000
 _FRAMES_PER_TALLY = 500
 _LOSSES = {
@@ -37,13 +37,17 @@ _LOSSES = {
 class Settings(RadioSettings):
     """The traffic, and every key of `[network.radio]`."""
 
-    density: Number = Field(0.06, ge=0.001, le=0.5, description="Cars per metre of road.")
-    rate: Hertz = Field(10.0, ge=0.1, le=100, description="Broadcasts per second and car.")
-    bytes: Count = Field(190, ge=1, le=LARGEST_FRAME, description="Payload of each broadcast.")
-    queue: Count = Field(
-        100, ge=0, le=10_000, description="Frames that may wait behind the next one."
+    density: Number = Field(default=0.06, ge=0.001, le=0.5, description="Cars per metre of road.")
+    rate: Hertz = Field(default=10.0, ge=0.1, le=100, description="Broadcasts per second and car.")
+    bytes: Count = Field(
+        default=190, ge=1, le=LARGEST_FRAME, description="Payload of each broadcast."
     )
-    seed: Count = Field(0, ge=0, lt=2**32, description="Fixes places, phases and the channel.")
+    queue: Count = Field(
+        default=100, ge=0, le=10_000, description="Frames that may wait behind the next one."
+    )
+    seed: Count = Field(
+        default=0, ge=0, lt=2**32, description="Fixes places, phases and the channel."
+    )
 
     @model_validator(mode="after")
     def _has_no_background(self) -> Self:
@@ -88,20 +92,29 @@ def measure(settings: Settings, progress: Callable[[float], None] = lambda _: No
     rounds = math.ceil(frames / (cars * measured))
     counts, busy_ratio = np.zeros((len(DISTANCES), len(CAUSES)), np.int64), 0.0
     for number in range(rounds):
-        delivery = _one_round(settings, number, cars, settling, measured)
+
+        def report(share: float, done: int = number) -> None:
+            progress((done + share) / rounds)
+
+        delivery = _one_round(settings, number, cars, settling, measured, report)
         counts += delivery.counts
         busy_ratio += delivery.busy_ratio / rounds
-        progress((number + 1) / rounds)
+        report(1.0)
     return Delivery(counts, busy_ratio)
 
 
 def _one_round(
-    settings: Settings, number: int, cars: int, settling: int, measured: int
+    settings: Settings,
+    number: int,
+    cars: int,
+    settling: int,
+    measured: int,
+    report: Callable[[float], None],
 ) -> Delivery:
     random = np.random.default_rng([settings.seed, number])
     radius = cars / settings.density / (2 * math.pi)
-    # One car at a random place in each equal stretch: an even load, and every distance occurs.
-    angles = 2 * math.pi * (np.arange(cars) + random.random(cars)) / cars
+    # Each car is within one spacing of its even place: a level load, and every distance occurs.
+    angles = 2 * math.pi * (np.arange(cars) + random.uniform(-1, 1, cars)) / cars
     positions = radius * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(cars)])
     period = round(1e9 / settings.rate)
     start, end = settling * period, (settling + measured) * period
@@ -128,7 +141,7 @@ def _one_round(
         half_angle = (angles[log["sender"][chosen]] - angles[log["receiver"][chosen]]) / 2
         bins = np.rint(2 * radius * np.abs(np.sin(half_angle)) / BIN_WIDTH).astype(int)
         cells = bins * len(CAUSES) + log["cause"][chosen]
-        counts.flat += np.bincount(cells, minlength=counts.size)
+        counts[:] += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
 
     # Half a period more keeps the channel loaded while the last measured frames wait.
     phases = random.integers(period, size=cars)
@@ -138,9 +151,9 @@ def _one_round(
         if time > env.now:
             env.run(until=time)
         network.broadcast(int(car), settings.bytes)
-        collect.unchecked(network.post, car, time, False)
         if sent % _FRAMES_PER_TALLY == 0:
             tally()
+            report(sent / len(order))
     network.finish()
     tally()
     return Delivery(counts[1:-1], network.statistics()["channel_busy_ratio"])
@@ -165,6 +178,6 @@ def _draw(settings: Settings, delivery: Delivery, folder: Path) -> None:
         fontsize="medium",
     )
     axes.grid(alpha=0.3)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     for suffix in ("png", "pdf"):
         figure.savefig(folder / f"delivery.{suffix}", dpi=150)

@@ -1,6 +1,7 @@
 """The physical layer: received power, airtime and frame errors. Powers are in mW."""
 
 import math
+from collections.abc import Callable
 
 from network import draws
 from network.draws import normal, uniform
@@ -31,7 +32,9 @@ class Physical(Struct):
     power: float  # dBm
     exponent: float  # 0: WINNER+ B1
     shadowing: float
-    nakagami: float  # 0: no fading
+    nakagami: float
+    # Held as a pointer, so that only a run with fading waits for it to compile.
+    fading: Callable[[int, float, int, int, int], float]
     threshold: float
     noise: float
     bitrate: float
@@ -45,6 +48,7 @@ def new_physical(radio: RadioParameters, seed: int) -> Physical:
         exponent=radio.path_loss_exponent or 0.0,
         shadowing=radio.shadowing,
         nakagami=radio.nakagami or 0.0,
+        fading=_fading if radio.nakagami else _no_fading,
         threshold=10 ** (radio.sensing_threshold / 10),
         noise=10 ** (radio.noise / 10),
         bitrate=radio.bitrate,
@@ -60,6 +64,11 @@ def horizon(radio: RadioParameters) -> float:
     if radio.path_loss_exponent:
         return max(_NEAREST, 10 ** ((loss - _FREE_SPACE) / (10 * radio.path_loss_exponent)))
     return max(_BREAKPOINT, 10 ** ((loss - _AFTER_BREAKPOINT) / 40))
+
+
+@compiled
+def _no_fading(seed: int, shape: float, sender: int, receiver: int, time: int) -> float:
+    return 1.0
 
 
 @compiled
@@ -94,10 +103,8 @@ def received_power(
     level = physical.power - max(loss, _FREE_SPACE + 20.0 * decades)
     if physical.shadowing > 0.0:
         level += physical.shadowing * normal(physical.seed, draws.SHADOWING, sender, receiver, time)
-    power = math.exp(_PER_DECIBEL * level)
-    if physical.nakagami > 0.0:
-        power *= _fading(physical.seed, physical.nakagami, sender, receiver, time)
-    return power
+    gain = physical.fading(physical.seed, physical.nakagami, sender, receiver, time)
+    return gain * math.exp(_PER_DECIBEL * level)
 
 
 @compiled

@@ -41,7 +41,7 @@ Column = Annotated[int | str, PlainValidator(_column), _AS_IT_IS]
 Pairs = tuple[tuple[Station, Station], ...]
 Span = Annotated[Seconds, Field(ge=0, le=_LONGEST)]
 Offset = Annotated[Seconds, Field(ge=-_LONGEST, le=_LONGEST)]
-Burst = Annotated[Number, Field(ge=1, le=1e12)]
+Burst = Annotated[Number, Field(ge=1, le=1e9)]
 Distribution = Literal["fixed", "normal", "log-normal", "uniform"]
 
 
@@ -50,18 +50,20 @@ class GilbertElliott(Section):
 
     p: Share = Field(description="Probability per step of going from the good state to the bad.")
     r: Share = Field(description="Probability per step of going from the bad state to the good.")
-    bad_loss: Share = Field(1.0, description="Share lost in the bad state (netem's 1-h).")
-    good_loss: Share = Field(0.0, description="Share lost in the good state (netem's 1-k).")
+    bad_loss: Share = Field(default=1.0, description="Share lost in the bad state (netem's 1-h).")
+    good_loss: Share = Field(default=0.0, description="Share lost in the good state (netem's 1-k).")
 
 
 class OutageSettings(Section):
     start: Span = Field(description="Messages sent from this time on are lost (s).")
     end: Span = Field(description="Messages sent from this time on get through again (s).")
     agents: tuple[Station, ...] | None = Field(
-        None, min_length=1, description="Only what these agents send or would receive."
+        default=None, min_length=1, description="Only what these agents send or would receive."
     )
-    links: Pairs | None = Field(None, min_length=1, description="Only between these pairs.")
-    directed: bool = Field(False, description="Each pair is [sender, receiver], one way only.")
+    links: Pairs | None = Field(default=None, min_length=1, description="Only between these pairs.")
+    directed: bool = Field(
+        default=False, description="Each pair is [sender, receiver], one way only."
+    )
 
     @model_validator(mode="after")
     def _ends_after_it_starts(self) -> Self:
@@ -72,24 +74,39 @@ class OutageSettings(Section):
 
 class TraceSettings(Section):
     file: FilePath = Field(description="A table of measured delays.")
-    column: Column | None = Field(None, description="The delay column; absent: from the header.")
-    unit: str | None = Field(None, description="The delays' unit, if the header gives none.")
-    time_column: Column | None = Field(
-        None, description="The column of send times; absent: from the header."
+    column: Column | None = Field(
+        default=None, description="The delay column; absent: from the header."
     )
-    time_unit: str | None = Field(None, description="The times' unit, if the header gives none.")
+    unit: str | None = Field(
+        default=None, description="The delays' unit, if the header gives none."
+    )
+    time_column: Column | None = Field(
+        default=None, description="The column of send times; absent: from the header."
+    )
+    time_unit: str | None = Field(
+        default=None, description="The times' unit, if the header gives none."
+    )
     interval: Span | None = Field(
-        None, ge=1e-6, description="Time between rows, in place of a time column (s)."
+        default=None, ge=1e-6, description="Time between rows, in place of a time column (s)."
     )
     lost_column: Column | None = Field(
-        None, description="A column that is 1 for a lost message; absent: from the header."
+        default=None, description="A column that is 1 for a lost message; absent: from the header."
     )
     scale: Number = Field(
-        1.0, ge=0, le=1e6, description="Factor on the delays: 0.5 makes round trips one-way."
+        default=1.0,
+        ge=0,
+        le=1e6,
+        description="Factor on the delays: 0.5 makes round trips one-way.",
     )
-    offset: Offset = Field(0.0, description="The time in the trace at which the run starts (s).")
-    spread: Span = Field(0.0, description="Each link adds its own random offset up to this (s).")
-    loop: bool = Field(True, description="Start again at the end; else a short trace is refused.")
+    offset: Offset = Field(
+        default=0.0, description="The time in the trace at which the run starts (s)."
+    )
+    spread: Span = Field(
+        default=0.0, description="Each link adds its own random offset up to this (s)."
+    )
+    loop: bool = Field(
+        default=True, description="Start again at the end; else a short trace is refused."
+    )
 
     @field_validator("unit", "time_unit")
     @classmethod
@@ -109,39 +126,55 @@ class BackgroundSettings(Section):
     """Stations that only load the channel, evenly spaced along x and moving with the agents."""
 
     density: Number = Field(ge=0, le=2, description="Stations per metre of road.")
-    rate: Hertz = Field(10.0, ge=0.01, le=1000, description="Frames per second and station.")
-    bytes: Count = Field(190, ge=1, le=LARGEST_FRAME, description="Payload of each frame.")
+    rate: Hertz = Field(
+        default=10.0, ge=0.01, le=1000, description="Frames per second and station."
+    )
+    bytes: Count = Field(default=190, ge=1, le=LARGEST_FRAME, description="Payload of each frame.")
     margin: Metres = Field(
-        1500.0, gt=0, le=1e5, description="How far they extend beyond the agents at the start (m)."
+        default=1500.0,
+        gt=0,
+        le=1e5,
+        description="How far they extend beyond the agents at the start (m).",
     )
 
 
 class RadioSettings(Section):
-    standard: Literal["802.11p"] = Field("802.11p", description="The radio standard.")
-    bitrate: Number = Field(6.0, description="Mbit/s: 3, 4.5, 6, 9, 12, 18, 24 or 27.")
-    power: Number = Field(23.0, ge=-30, le=50, description="Transmit power (dBm).")
+    standard: Literal["802.11p"] = Field(default="802.11p", description="The radio standard.")
+    bitrate: Number = Field(default=6.0, description="Mbit/s: 3, 4.5, 6, 9, 12, 18, 24 or 27.")
+    power: Number = Field(default=23.0, ge=-30, le=50, description="Transmit power (dBm).")
     access_category: Literal["voice", "video", "best-effort", "background"] = Field(
-        "best-effort", description="Sets the waiting time and the contention window."
+        default="best-effort", description="Sets the waiting time and the contention window."
     )
     path_loss_exponent: Number | None = Field(
-        None,
+        default=None,
         ge=2,
         le=8,
         description="Log-distance path loss, 2 for free space; absent: WINNER+ B1.",
     )
-    shadowing: Number = Field(3.0, ge=0, le=20, description="Deviation of the shadowing (dB).")
+    shadowing: Number = Field(
+        default=3.0, ge=0, le=20, description="Deviation of the shadowing (dB)."
+    )
     nakagami: Number | None = Field(
-        None,
+        default=None,
         ge=0.5,
         le=1e3,
         description="Shape m of Nakagami fading, 1 for Rayleigh; absent: none.",
     )
     sensing_threshold: Number = Field(
-        -85.0, ge=-120, le=-30, description="Weaker frames are neither sensed nor received (dBm)."
+        default=-85.0,
+        ge=-120,
+        le=-30,
+        description="Weaker frames are neither sensed nor received (dBm).",
     )
-    noise: Number = Field(-95.0, ge=-130, le=-30, description="Noise power in 10 MHz (dBm).")
-    header_bytes: Count = Field(30, ge=0, le=1000, description="Added to each payload on the air.")
-    background: BackgroundSettings | None = Field(None, description="Other traffic on the channel.")
+    noise: Number = Field(
+        default=-95.0, ge=-130, le=-30, description="Noise power in 10 MHz (dBm)."
+    )
+    header_bytes: Count = Field(
+        default=30, ge=0, le=1000, description="Added to each payload on the air."
+    )
+    background: BackgroundSettings | None = Field(
+        default=None, description="Other traffic on the channel."
+    )
 
     @field_validator("bitrate")
     @classmethod
@@ -155,20 +188,24 @@ class RadioSettings(Section):
 class LinkSettings(Section):
     """Other settings for some links. Keys that are absent keep the value of `[network]`."""
 
-    sender: Station | None = Field(None, description="Absent: every sender.")
-    receiver: Station | None = Field(None, description="Absent: every receiver.")
-    both_ways: bool = Field(False, description="Also with sender and receiver swapped.")
-    loss: Share | None = Field(None, description="As network.loss.")
-    burst: Burst | None = Field(None, description="As network.burst.")
-    gilbert_elliott: GilbertElliott | None = Field(None, description="As network.gilbert_elliott.")
-    delay: Span | None = Field(None, description="As network.delay.")
-    jitter: Span | None = Field(None, description="As network.jitter.")
-    distribution: Distribution | None = Field(None, description="As network.distribution.")
-    reorder: Share | None = Field(None, description="As network.reorder.")
-    reorder_delay: Span | None = Field(None, description="As network.reorder_delay.")
-    duplicate: Share | None = Field(None, description="As network.duplicate.")
-    trace: TraceSettings | None = Field(None, description="As network.trace.")
-    trace_offset: Offset | None = Field(None, description="In place of the trace's offset (s).")
+    sender: Station | None = Field(default=None, description="Absent: every sender.")
+    receiver: Station | None = Field(default=None, description="Absent: every receiver.")
+    both_ways: bool = Field(default=False, description="Also with sender and receiver swapped.")
+    loss: Share | None = Field(default=None, description="As network.loss.")
+    burst: Burst | None = Field(default=None, description="As network.burst.")
+    gilbert_elliott: GilbertElliott | None = Field(
+        default=None, description="As network.gilbert_elliott."
+    )
+    delay: Span | None = Field(default=None, description="As network.delay.")
+    jitter: Span | None = Field(default=None, description="As network.jitter.")
+    distribution: Distribution | None = Field(default=None, description="As network.distribution.")
+    reorder: Share | None = Field(default=None, description="As network.reorder.")
+    reorder_delay: Span | None = Field(default=None, description="As network.reorder_delay.")
+    duplicate: Share | None = Field(default=None, description="As network.duplicate.")
+    trace: TraceSettings | None = Field(default=None, description="As network.trace.")
+    trace_offset: Offset | None = Field(
+        default=None, description="In place of the trace's offset (s)."
+    )
 
     @model_validator(mode="after")
     def _names_a_link(self) -> Self:
@@ -186,40 +223,60 @@ class LinkSettings(Section):
 class NetworkSettings(Section):
     """With every default, the paper's ideal network."""
 
-    loss: Share = Field(0.0, description="Long-run share lost, on each directed link.")
+    loss: Share = Field(default=0.0, description="Long-run share lost, on each directed link.")
     burst: Burst | None = Field(
-        None, description="Mean length of a run of losses; absent: independent losses."
+        default=None, description="Mean length of a run of losses; absent: independent losses."
     )
     gilbert_elliott: GilbertElliott | None = Field(
-        None, description="Bursts by netem's four parameters, in place of loss and burst."
+        default=None, description="Bursts by netem's four parameters, in place of loss and burst."
     )
-    delay: Span = Field(0.0, description="Mean delay (s).")
-    jitter: Span = Field(0.0, description="Standard deviation of the delay (s).")
-    distribution: Distribution = Field("normal", description="Shape of the delay's distribution.")
-    reorder: Share = Field(0.0, description="Share of messages held back by reorder_delay.")
+    delay: Span = Field(default=0.0, description="Mean delay (s).")
+    jitter: Span = Field(default=0.0, description="Standard deviation of the delay (s).")
+    distribution: Distribution = Field(
+        default="normal", description="Shape of the delay's distribution."
+    )
+    reorder: Share = Field(default=0.0, description="Share of messages held back by reorder_delay.")
     reorder_delay: Span | None = Field(
-        None, description="Extra delay of those held back (s); absent: 2.5 gaps between messages."
+        default=None,
+        description="Extra delay of those held back (s); absent: 2.5 gaps between messages.",
     )
-    duplicate: Share = Field(0.0, description="Share of delivered messages that arrive twice.")
-    trace: TraceSettings | None = Field(None, description="Measured delay and loss to replay.")
+    duplicate: Share = Field(
+        default=0.0, description="Share of delivered messages that arrive twice."
+    )
+    trace: TraceSettings | None = Field(
+        default=None, description="Measured delay and loss to replay."
+    )
     range: Metres = Field(
-        500.0,
+        default=500.0,
         gt=0,
         le=1e12,
         description="Receivers farther off neither get a message nor count as missing it (m).",
     )
-    graph: Pairs | None = Field(None, description="Only these pairs hear each other.")
-    directed: bool = Field(False, description="Each pair in graph is [sender, receiver], one way.")
-    outages: tuple[OutageSettings, ...] = Field((), description="Times when messages are lost.")
-    links: tuple[LinkSettings, ...] = Field((), description="Other settings for some links.")
+    graph: Pairs | None = Field(default=None, description="Only these pairs hear each other.")
+    directed: bool = Field(
+        default=False, description="Each pair in graph is [sender, receiver], one way."
+    )
+    outages: tuple[OutageSettings, ...] = Field(
+        default=(), description="Times when messages are lost."
+    )
+    links: tuple[LinkSettings, ...] = Field(
+        default=(), description="Other settings for some links."
+    )
     bitrate: Number | None = Field(
-        None, ge=1, description="Each sender's bit rate without a radio (bit/s); absent: no limit."
+        default=None,
+        ge=1,
+        description="Each sender's bit rate without a radio (bit/s); absent: no limit.",
     )
     queue: Count = Field(
-        100, ge=0, le=10_000, description="Messages that may wait at a sender; more are dropped."
+        default=100,
+        ge=0,
+        le=10_000,
+        description="Messages that may wait at a sender; more are dropped.",
     )
-    radio: RadioSettings | None = Field(None, description="A shared IEEE 802.11p channel.")
-    channel: ClassName | None = Field(None, description='Your own channel, as "file.py:Class".')
+    radio: RadioSettings | None = Field(default=None, description="A shared IEEE 802.11p channel.")
+    channel: ClassName | None = Field(
+        default=None, description='Your own channel, as "file.py:Class".'
+    )
     channel_options: dict[str, Any] = Field(
         default_factory=dict, description="Keyword arguments for that class."
     )
