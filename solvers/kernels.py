@@ -70,6 +70,12 @@ class CompiledModel:
             **functions,  # type: ignore[arg-type]
         )
 
+    def parameter_values(self, changed: Mapping[str, float]) -> Floats1:
+        """The parameters as a block takes them: the defaults, but for those in `changed`."""
+        if unknown := changed.keys() - self.parameters.keys():
+            raise ValueError(f"the model has no parameter {min(unknown)!r}")
+        return np.array(list({**self.parameters, **changed}.values()), float)
+
     def block(
         self,
         *,
@@ -79,24 +85,23 @@ class CompiledModel:
         barrier: Barrier,
         state: Sequence[float],
         applied: Sequence[float],
-        parameters: Mapping[str, float],
+        parameters: Floats1,
         profile: Floats1 | None = None,
         scratch: Block | None = None,
     ) -> Block:
         """One agent's block. Blocks that are never solved together may share a `scratch`."""
         if not 0 < steps < self.width:
             raise ValueError(f"these kernels take 1 to {self.width - 1} steps, not {steps}")
-        if unknown := parameters.keys() - self.parameters.keys():
-            raise ValueError(f"the model has no parameter {min(unknown)!r}")
-        if (len(state), len(applied)) != (len(self.states), len(self.inputs)):
-            raise ValueError("the state or the input has the wrong length for this model")
+        sizes = len(self.states), len(self.inputs), len(self.parameters)
+        if (len(state), len(applied), len(parameters)) != sizes:
+            raise ValueError("the state, input or parameters have the wrong length for this model")
         work: Floats2 = scratch.work if scratch else np.zeros((self.work_rows, self.width))
         return Block(
             steps=steps,
             step=horizon / steps,
             sample_time=sample_time,
             barrier=barrier,
-            parameters=np.array(list({**self.parameters, **parameters}.values()), float),
+            parameters=parameters,
             profile=_FLAT_PROFILE if profile is None else profile,
             state=np.array(state, float),
             state_rate=np.zeros(len(state) + len(self.rate_limited)),

@@ -85,6 +85,7 @@ class Model:
     def resting_input(self, v: Symbols) -> Mapping[str, Expression]:
         """A harmless input: the solver's first guess, and what is held when it fails.
 
-        It may use the states and `v.previous(input)`. Inputs that are left out are zero.
+        It may use the states, `v.previous(input)` and `v.sample_time`. Inputs that are left
+        out are zero.
         """
         return {}

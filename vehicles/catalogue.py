@@ -9,7 +9,11 @@ from solvers.kernels import CompiledModel, compile_known_model
 from solvers.native import cache
 from vehicles.features import Features
 
-MODELS = {"point-mass": "point_mass.PointMass"}
+MODELS = {
+    "point-mass": "point_mass.PointMass",
+    "drone": "drone.Drone",
+    "charging": "charging.Charging",
+}
 
 
 def instantiate(kind: type[Model], features: Features) -> Model:

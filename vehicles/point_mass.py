@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
+from sympy import Max, Min
+
 from solvers import Limit
 from solvers.model import Expression, Symbols
 from vehicles.road_vehicle import RoadVehicle
@@ -25,5 +27,6 @@ class PointMass(RoadVehicle):
     def resting_input(self, v: Symbols) -> Mapping[str, Expression]:
         """Keep the speed, and straighten out along the road within about half a second."""
         speed = v.previous(v.speed)
+        speed -= Min(Max(speed, 0), v.resting_braking * v.sample_time)
         bend = speed * v.profile(v.s) if self.features.curved else 0
         return {"speed": speed, "yaw_rate": bend - 2 * v.heading}

@@ -32,6 +32,7 @@ class RoadVehicle(Model):
         "ellipse_length": 4.0,
         "ellipse_width": 2.0,
         "clearance": 0.0,
+        "resting_braking": 0.0,
         "half_road": NO_BOUND,
         "min_speed": -NO_BOUND,
         "max_speed": NO_BOUND,

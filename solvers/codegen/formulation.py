@@ -51,7 +51,7 @@ def formulate(model: Model) -> Formulation:
     def view(values: list[Expression]) -> Names:
         return Names(dict(zip(names, values, strict=False)), "shared value")
 
-    resting = reader.mapping("resting_input", x + applied, v)
+    resting = reader.mapping("resting_input", [*x, *applied, v.sample_time], v)
     if unknown := resting.keys() - reader.inputs.keys():
         raise ModelError(f"`resting_input` names `{min(unknown)}`, which is not an input")
     formulation = Formulation(

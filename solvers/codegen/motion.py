@@ -42,6 +42,7 @@ def running_cost(stage: Stage) -> Function:
 def rest(stage: Stage) -> Function:
     code = _begin(stage, "rest", "state: Pointer, out: Pointer")
     code.load(stage.x, _cells("state", len(stage.x)))
+    code.line("dt = block.sample_time")
     code.load(reals("applied", len(stage.u)), _cells("block.previous", len(stage.u)))
     code.assign(zip(_cells("out", len(stage.u)), stage.formulation.resting_input, strict=True))
     return code

@@ -49,9 +49,10 @@ class Names:
 
 
 class Variables(Names):
-    """`v`: states, inputs and parameters by name, and three functions of them."""
+    """`v`: states, inputs and parameters by name, and a few helpers."""
 
-    RESERVED = ("change", "previous", "profile")
+    RESERVED = ("change", "previous", "profile", "sample_time")
+    sample_time = real("dt")
 
     def __init__(self, symbols: Mapping[str, Expression], inputs: list[sympy.Symbol]) -> None:
         super().__init__(symbols, "state, input or parameter")

@@ -24,6 +24,7 @@ from numba.core.registry import cpu_target
 from numba.extending import typeof_impl
 
 from solvers.native import cache
+from solvers.native.compiler import compile_callee, compile_entry
 from solvers.native.structs import Struct, native_type
 
 P = ParamSpec("P")
@@ -109,28 +110,18 @@ class Compiled(Generic[P, R]):
         if stored := cache.load(name):
             return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
         announce_compile()
-        code = self._compile(with_wrappers=True).overloads[self._signature.args]
+        code = compile_entry(self._named("entry"), self._signature, self._fastmath)
         cache.store(name, serialize.dumps(code._reduce()))
         return code
 
     @functools.cached_property
     def _callee(self) -> Any:
-        return self._compile(with_wrappers=False)
+        return compile_callee(self._named("callee"), self._signature, self._fastmath)
 
-    def _compile(self, with_wrappers: bool) -> Any:
+    def _named(self, role: str) -> Callable[P, R]:
         # Symbols are global to the process and stored code keeps its own, so each is unique.
-        function: Any = self._function
-        function.__qualname__ = f"{function.__name__}_{self._key}_{with_wrappers:d}"
-        dispatcher = numba.njit(
-            _nrt=False,
-            error_model="numpy",
-            fastmath=self._fastmath,
-            no_cpython_wrapper=not with_wrappers,
-            no_cfunc_wrapper=not with_wrappers,
-        )(function)
-        dispatcher.compile(self._signature)
-        dispatcher.disable_compile()
-        return dispatcher
+        self._function.__qualname__ = f"{self._function.__name__}_{self._key}_{role}"
+        return self._function
 
 
 _NUMBERS = (numba.types.Number, numba.types.Boolean)
@@ -160,7 +151,7 @@ def _describe(code: CodeType, namespace: dict[str, Any]) -> list[object]:
 
 @typeof_impl.register(Compiled)
 def _type_of_callee(function: Compiled[Any, Any], _context: Any) -> Any:
-    return numba.types.Dispatcher(function._callee)
+    return function._callee
 
 
 def compiled(function: Callable[P, R]) -> Compiled[P, R]:

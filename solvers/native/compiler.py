@@ -1,0 +1,63 @@
+"""numba's pipeline, arranged so that each entry point is optimised once, as a whole.
+
+Left alone, numba optimises and emits every function, and then again within each caller.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core import compiler
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.cpu_options import FastMathOptions
+from numba.core.registry import cpu_target
+from numba.core.typing.templates import make_concrete_template
+
+
+class _EntryLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+
+class _CalleeLibrary(_EntryLibrary):
+    """Plain LLVM code, only ever linked into callers."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+@global_compiler_lock
+def _compile(function: Callable[..., Any], signature: Any, fastmath: Any, is_entry: bool) -> Any:
+    flags, target = compiler.Flags(), cpu_target.target_context
+    flags.nrt, flags.error_model, flags.fastmath = False, "numpy", FastMathOptions(fastmath)
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = not is_entry
+    library = (_EntryLibrary if is_entry else _CalleeLibrary)(target.codegen(), function.__name__)
+    if is_entry:
+        library.enable_object_caching()
+    return compiler.compile_extra(
+        cpu_target.typing_context,
+        target,
+        function,
+        signature.args,
+        signature.return_type,
+        flags,
+        locals={},
+        library=library,
+    )
+
+
+def compile_entry(function: Callable[..., Any], signature: Any, fastmath: Any) -> Any:
+    """Machine code that Python and C can call, as numba's `CompileResult`."""
+    return _compile(function, signature, fastmath, True)
+
+
+def compile_callee(function: Callable[..., Any], signature: Any, fastmath: Any) -> Any:
+    """The numba type through which other compiled functions call this one."""
+    result = _compile(function, signature, fastmath, False)
+    key = object()
+    cpu_target.target_context.insert_user_function(key, result.fndesc, [result.library])
+    return types.Function(make_concrete_template(function.__qualname__, key, [signature]))
