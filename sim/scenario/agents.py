@@ -1,0 +1,109 @@
+"""The tables `[[agents]]` and `[traffic]`."""
+
+import itertools
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from sim.scenario.bounds import (
+    ASCENDING,
+    MAX_AGENTS,
+    MAX_DURATION,
+    ONE_OR_RANGE,
+    Deviations,
+    Instant,
+    Period,
+    Position,
+    Size,
+    Velocity,
+)
+from sim.scenario.fields import Acceleration, Angle, ClassName, Count, Number, Seconds, Section
+
+_TRAFFIC_STREAM = 200
+Heading = Annotated[Angle, Field(ge=-3.1416, le=3.1416)]
+
+
+class Waypoint(Section):
+    time: Annotated[Instant, Field(gt=0)]
+    s: Position
+    y: Position
+    heading: Heading | None = None
+
+
+class Change(Section):
+    time: Instant
+    target_y: Position | None = None
+    target_speed: Velocity | None = None
+    parameters: dict[str, Number] = Field(default_factory=dict)
+
+    def values(self) -> dict[str, float]:
+        targets = {"target_y": self.target_y, "target_speed": self.target_speed}
+        return {n: value for n, value in targets.items() if value is not None} | self.parameters
+
+
+class AgentSettings(Section):
+    name: Annotated[str, Field(max_length=200, pattern=r"^[^\x00]*$")] | None = None
+    model: ClassName | None = None
+    plant: ClassName | None = None
+    s: Position | None = None
+    y: Position | None = None
+    heading: Heading | None = None
+    speed: Velocity | None = None
+    target_y: Position | None = None
+    target_speed: Velocity | None = None
+    length: Size | None = None
+    width: Size | None = None
+    state: dict[str, Number] = Field(default_factory=dict)
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    changes: tuple[Change, ...] = ()
+    behaviour: Literal["cooperative", "scripted", "parked"] = "cooperative"
+    path: tuple[Waypoint, ...] = ()
+    radio: bool = True
+    fails_at: Instant | None = None
+    failure_braking: Annotated[Acceleration, Field(ge=0, le=1e4)] = 0.0
+    sample_time: Period | None = None
+    phase: Instant | None = None
+    clock_offset: Annotated[Seconds, Field(ge=-MAX_DURATION, le=MAX_DURATION)] | None = None
+    computing_delay: Instant | None = None
+    noise: Deviations | None = None
+
+    @model_validator(mode="after")
+    def _fits_its_behaviour(self) -> Self:
+        if self.path and self.behaviour != "scripted":
+            raise ValueError('a path needs behaviour = "scripted"')
+        if any(b.time <= a.time for a, b in itertools.pairwise(self.path)):
+            raise ValueError("the times of a path must increase")
+        if self.behaviour == "parked" and self.speed:
+            raise ValueError("a parked vehicle has no speed")
+        if self.behaviour != "cooperative":
+            for key in ("model", "plant", "target_y", "target_speed", "changes", "fails_at"):
+                if getattr(self, key) not in (None, ()):
+                    raise ValueError(f"a {self.behaviour} vehicle has no controller, so no {key}")
+        if self.failure_braking and self.fails_at is None:
+            raise ValueError("failure_braking needs fails_at")
+        return self
+
+
+Cars = Annotated[Count, Field(ge=1, le=MAX_AGENTS)]
+
+
+class TrafficSettings(Section):
+    cars: Annotated[tuple[Cars, Cars], ONE_OR_RANGE, ASCENDING]
+    spacing: Annotated[tuple[Size, Size], ONE_OR_RANGE, ASCENDING] = (20.0, 45.0)
+    speed: Annotated[tuple[Velocity, Velocity], ONE_OR_RANGE, ASCENDING] = (18.0, 32.0)
+    lateral: Annotated[tuple[Position, Position], ONE_OR_RANGE, ASCENDING] = (-0.3, 0.3)
+    faster_behind: bool = True
+    start: Position = 0.0
+    seed: Annotated[Count, Field(ge=0)] | None = None
+
+    def generate(self, seed: int) -> list[AgentSettings]:
+        """The pack from back to front, each value drawn evenly from its range."""
+        random = np.random.default_rng([seed if self.seed is None else self.seed, _TRAFFIC_STREAM])
+        count = int(random.integers(*self.cars, endpoint=True))
+        places = self.start + np.cumsum([0.0, *random.uniform(*self.spacing, count - 1)])
+        speeds, offsets = random.uniform(*self.speed, count), random.uniform(*self.lateral, count)
+        if self.faster_behind:
+            speeds = np.sort(speeds)[::-1]
+        cars = zip(places.tolist(), offsets.tolist(), speeds.tolist(), strict=True)
+        return [AgentSettings(s=s, y=y, speed=speed) for s, y, speed in cars]

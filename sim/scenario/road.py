@@ -1,0 +1,8 @@
+"""The table `[road]`."""
+
+from sim.scenario.bounds import Size
+from sim.scenario.fields import Section
+
+
+class RoadSettings(Section):
+    width: Size | None = None

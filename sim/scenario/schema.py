@@ -1,0 +1,56 @@
+"""A whole scenario. `docs/scenarios.md` describes every key."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sim.scenario.agents import AgentSettings, TrafficSettings
+from sim.scenario.bounds import MAX_AGENTS, MAX_NODES, MAX_SOLVES, Deviations, Period
+from sim.scenario.controller import ControllerSettings, GuardSettings, Limits, MessageSettings
+from sim.scenario.fields import ClassName, Count, Number, Section
+from sim.scenario.network import NetworkSettings
+from sim.scenario.road import RoadSettings
+
+
+class Scenario(Section):
+    duration: Period
+    seed: Annotated[Count, Field(ge=0, lt=2**63)] = 0
+    model: ClassName = "point-mass"
+    plant: ClassName | None = None
+    parameters: dict[str, Number] = Field(default_factory=dict)
+    disturbance: Deviations = Field(default_factory=dict)
+    record: Literal["auto", "full", "states", "summary"] = "auto"
+    snapshot_interval: Period = 0.2
+    controller: ControllerSettings = Field(default_factory=ControllerSettings)
+    messages: MessageSettings = Field(default_factory=MessageSettings)
+    network: NetworkSettings = Field(default_factory=NetworkSettings)
+    limits: Limits | None = None
+    guard: GuardSettings = Field(default_factory=GuardSettings)
+    road: RoadSettings = Field(default_factory=RoadSettings)
+    agents: Annotated[tuple[AgentSettings, ...], Field(max_length=MAX_AGENTS)] = ()
+    traffic: TrafficSettings | None = None
+
+    @model_validator(mode="after")
+    def _has_a_workable_size(self) -> Self:
+        count = len(self.agents) + (self.traffic.cars[1] if self.traffic else 0)
+        if not count:
+            raise ValueError("agents: there are none; add [[agents]] or [traffic]")
+        own_times = [agent.sample_time for agent in self.agents if agent.sample_time]
+        samples = self.duration / min([self.controller.sample_time, *own_times])
+        sizes = {
+            "agents": (count, MAX_AGENTS),
+            "agents × duration / sample_time": (count * samples, MAX_SOLVES),
+            "agents × controller.steps": (count * self.controller.steps, MAX_NODES),
+        }
+        for name, (size, limit) in sizes.items():
+            if size > limit:
+                raise ValueError(f"{name} is {size:,.0f}, and the limit is {limit:,}")
+        return self
+
+    def all_agents(self) -> list[AgentSettings]:
+        """The listed agents, then those that `[traffic]` generates from the seed."""
+        return [*self.agents, *(self.traffic.generate(self.seed) if self.traffic else ())]
+
+    @property
+    def limits_in_force(self) -> Limits | None:
+        return self.limits or (Limits() if self.controller.guard else None)

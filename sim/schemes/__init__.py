@@ -1,0 +1,19 @@
+"""Who solves what, and when. Each scheme is one subclass of `Scheme`."""
+
+from sim.scenario.schema import Scenario
+from sim.schemes.base import Scheme
+from sim.schemes.centralized import Centralized
+from sim.schemes.decentralized import Decentralized
+from sim.schemes.remote import Remote
+
+__all__ = ["Scheme", "scheme_of"]
+
+_SCHEMES: dict[str, type[Scheme]] = {
+    "decentralized": Decentralized,
+    "centralized": Centralized,
+    "remote": Remote,
+}
+
+
+def scheme_of(scenario: Scenario) -> type[Scheme]:
+    return _SCHEMES[scenario.controller.scheme]

@@ -1,0 +1,51 @@
+"""The paper's scheme: every agent solves for itself, and all work in parallel."""
+
+from collections.abc import Iterator
+from time import perf_counter
+
+from sim import logs
+from sim.agent.building import message_bytes
+from sim.agent.sample import CROWDED, SEND, act, decide, note_solve_time
+from sim.clock import SECOND, Process
+from sim.errors import ScenarioError
+from sim.fleet import Fleet, Vehicle
+from sim.schemes.base import Scheme
+
+
+class Decentralized(Scheme):
+    @classmethod
+    def check(cls, fleet: Fleet) -> None:
+        for vehicle in fleet.vehicles:
+            if vehicle.computing_delay > vehicle.sample_time:
+                raise ScenarioError(
+                    f"agent {vehicle.index + 1}: computing_delay "
+                    f"({vehicle.computing_delay / SECOND:g} s) is longer than its sample_time"
+                )
+
+    def processes(self) -> Iterator[Process]:
+        self.share_start()
+        yield from map(self.drive, self.cooperative)
+        yield from (self.announce(vehicle) for vehicle in self.scripted if vehicle.settings.radio)
+
+    def drive(self, vehicle: Vehicle) -> Process:
+        agent, network, timeout = self.agents[vehicle.index], self.network, self.env.timeout
+        size, sending = message_bytes(self.fleet, vehicle), SEND if vehicle.settings.radio else 0
+        now, delay, fails_at = vehicle.phase, vehicle.computing_delay, vehicle.fails_at
+        solve, note, apply = decide.unchecked, note_solve_time.unchecked, act.unchecked
+        yield timeout(now)
+        while now < fails_at:
+            if network.before_collect:
+                network.before_collect()
+            began = perf_counter()
+            outcome = solve(agent, now, False)
+            note(agent, perf_counter() - began)
+            if outcome & CROWDED:
+                logs.make_room(self.logs)
+            if delay:
+                yield timeout(delay)
+            apply(agent, now + delay)
+            if outcome & sending:
+                network.broadcast(vehicle.index, size)
+            yield timeout(vehicle.sample_time - delay)
+            now += vehicle.sample_time
+        yield from self.drift_on(vehicle)

@@ -1,0 +1,117 @@
+"""A scenario as simpy processes, run in chunks of rows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import simpy
+
+from sim import descriptions, logs
+from sim.agent.building import build_agents, message_bytes, message_format
+from sim.channels import build_network, check_network
+from sim.checks import check_fleet, warn, warn_of_surprises
+from sim.clock import SECOND, nanoseconds
+from sim.fleet import Fleet
+from sim.results.columns import Rows
+from sim.scenario.schema import Scenario
+from sim.schemes import scheme_of
+from sim.tally import Tally
+from sim.world import World
+from sim.world.scene import NO_SHAPE
+
+_SOLVES_PER_CHUNK = 10_000
+_MOST_ROWS = 2e7  # that `record = "auto"` will write
+_USUAL_RECEIVERS = 32
+
+
+def check(scenario: Scenario) -> Fleet:
+    """Raise `ScenarioError` for whatever would stop the scenario from starting."""
+    fleet, scheme = Fleet(scenario), scheme_of(scenario)
+    check_fleet(fleet)
+    scheme.check(fleet)
+    check_network(scenario.network, len(fleet.vehicles), _largest(fleet), scheme.has_station)
+    return fleet
+
+
+class Simulation:
+    def __init__(self, scenario: Scenario) -> None:
+        self._fleet = fleet = check(scenario)
+        scheme, count = scheme_of(scenario), len(fleet.vehicles)
+        warn_of_surprises(fleet, scheme.uses_network)
+        self._end = nanoseconds(scenario.duration)
+        self._solve_rate = sum(1 / vehicle.sample_time for vehicle in fleet.vehicles)
+        self._level = self._choose_level(scenario)
+        self._env = simpy.Environment()
+        self._world = world = World(fleet, self._level, count + scheme.has_station)
+        self._tally = Tally(world.scene.shape != NO_SHAPE, fleet.on_road)
+        form = message_format(fleet)
+        self._network = build_network(
+            scheme.network_settings(scenario),
+            self._env,
+            seed=scenario.seed,
+            positions=world.scene.positions,
+            rank=np.append(fleet.rank, count) if scheme.has_station else fleet.rank,
+            payload_size=form.size,
+            largest_message=_largest(fleet),
+            sample_time=nanoseconds(scenario.controller.sample_time),
+            end=self._end,
+            record=self._level == "full",
+            has_station=scheme.has_station,
+        )
+        agents = build_agents(fleet, world.scene, self._network.post, form)
+        self._scheme = scheme(self._env, fleet, agents, self._network)
+        self.columns = world.columns | descriptions.COLUMNS
+
+    def chunks(self) -> Iterator[tuple[float, dict[str, Rows]]]:
+        """The time reached, and the rows that are new since the last chunk."""
+        env = self._env
+        env.process(self._world.move(env, self._end))
+        env.process(self._world.change_targets(env))
+        env.run(until=env.timeout(0))  # the start needs the plants' places
+        for process in self._scheme.processes():
+            env.process(process)
+        tables = descriptions.fixed_tables(self._fleet)
+        reached, stride = 0, max(1, int(_SOLVES_PER_CHUNK / self._solve_rate))
+        while reached < self._end:
+            reached = min(reached + stride, self._end)
+            while env.peek() <= reached:
+                env.step()
+            if reached == self._end:
+                self._network.finish()
+            yield reached / SECOND, tables | self._take_rows()
+            tables = {}
+
+    def summary(self) -> dict[str, Any]:
+        figures = self._tally.figures() | self._world.figures() | self._network.statistics()
+        first = ("overtakes", "collisions", "min_gap", "peak_lateral", "cost", "delivery_ratio")
+        return {name: figures[name] for name in first} | figures | {"record": self._level}
+
+    def _take_rows(self) -> dict[str, Rows]:
+        world = self._world
+        tables: dict[str, Rows] = {
+            name: logs.take_rows(getattr(world.logs, name), columns)
+            for name, columns in world.columns.items()
+        }
+        tables["events"] = self._tally.count_events(tables["events"])
+        self._tally.count_solves(tables["solver"])
+        if self._level == "summary":
+            return {"events": tables["events"]}
+        log = self._network.take_log()
+        return tables | {"messages": descriptions.message_rows(log, world.scene.count)}
+
+    def _choose_level(self, scenario: Scenario) -> str:
+        if scenario.record != "auto":
+            return scenario.record
+        solves, count = self._solve_rate * self._end, len(self._fleet.vehicles)
+        if solves * (4 + 1.5 * min(count - 1, _USUAL_RECEIVERS)) <= _MOST_ROWS:
+            return "full"
+        level = "states" if 2 * solves <= _MOST_ROWS else "summary"
+        warn(
+            f'this run is large, so it uses record = "{level}": some tables stay empty, and the '
+            'summary is exact; record = "full" keeps everything'
+        )
+        return level
+
+
+def _largest(fleet: Fleet) -> int:
+    return max(message_bytes(fleet, vehicle) for vehicle in fleet.vehicles)
