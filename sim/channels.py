@@ -1,6 +1,7 @@
 """From the `[network]` table to a running network."""
 
 import copy
+import dataclasses
 import functools
 import inspect
 import warnings
@@ -107,7 +108,7 @@ class _Translation:
             "rules": list(self._rules()),
             "outages": list(self._outages()),
             "queue": settings.queue,
-            "channel": settings.channel and _UserChannel(settings.channel, settings),
+            "channel": settings.channel and _UserChannel(settings.channel, settings, self._agents),
         }
 
     def _index(self, station: int | str | None, key: str) -> int:
@@ -191,7 +192,8 @@ class _Translation:
 class _UserChannel:
     """A user's channel, whose faults are reported as one line that points into their file."""
 
-    def __init__(self, reference: str, settings: NetworkSettings) -> None:
+    def __init__(self, reference: str, settings: NetworkSettings, agents: int) -> None:
+        self._station = agents + 1
         self._path, _, name = reference.rpartition(":")
         kind = load_class(reference)
         if not callable(getattr(kind, "delay", None)):
@@ -207,6 +209,11 @@ class _UserChannel:
             raise user_error(error, self._path) from error
 
     def delay(self, transmission: Transmission) -> float | None:
+        # The base station is number 0, as in the table of messages.
+        if transmission.sender == self._station:
+            transmission = dataclasses.replace(transmission, sender=0)
+        elif transmission.receiver == self._station:
+            transmission = dataclasses.replace(transmission, receiver=0)
         try:
             return checked_delay(self._channel, transmission)
         except Exception as error:

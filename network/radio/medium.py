@@ -143,7 +143,6 @@ def _verdict(medium: Medium, sender: int, hearer: int, power: float) -> int:
     start, physical = medium.access.on_air[sender, 0], medium.physical
     if medium.locked_on[hearer] != sender:
         return HALF_DUPLEX if medium.access.on_air[hearer, 1] > start else COLLISION
-    medium.locked_on[hearer] = NOBODY
     draw = uniform(physical.seed, draws.DECODING, sender, hearer, start)
     if draw >= frame_error(physical, power, medium.interference[hearer]):
         return DELIVERED
@@ -178,7 +177,10 @@ def _end_frame(medium: Medium, sender: int, now: int) -> bool:
         if medium.frames_heard[hearer] == 0:
             medium.total_power[hearer] = 0.0  # so that rounding never builds up
         if power >= medium.physical.threshold:
-            medium.verdict[hearer] = _verdict(medium, sender, hearer, power)
+            if row != NO_ROW:
+                medium.verdict[hearer] = _verdict(medium, sender, hearer, power)
+            if medium.locked_on[hearer] == sender:
+                medium.locked_on[hearer] = NOBODY
             access.sensed[hearer] -= 1
             if access.sensed[hearer] == 0:
                 turn_idle(access, hearer, now)

@@ -119,6 +119,11 @@ def test_a_users_channel_composes_with_the_other_models(file, radio, airtime):
     assert bench.rounds(1).arrived.tolist() == [12 * MS + airtime, -1]
 
 
+def test_a_users_channel_knows_the_base_station_as_zero(file):
+    log = Bench([0, 1, 2], channel=f"{file}:Wall", has_station=True).rounds(1)
+    assert log.arrived.tolist() == [2 * MS, 0]
+
+
 def test_a_users_channel_has_seeded_independent_numbers(file):
     log = Bench(np.arange(11), channel=f"{file}:Dice").rounds(400)
     assert (log.lost.mean(), log.delay.mean() / 1e9) == pytest.approx((0.3, 0.5), abs=0.025)
