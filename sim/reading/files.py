@@ -27,6 +27,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 
+# Bytes that are not UTF-8 are taken for Windows-1252, also in a file that two editors worked on.
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
+
 
 @contextlib.contextmanager
 def carried(files: Mapping[str, bytes]) -> Iterator[None]:
@@ -57,12 +60,13 @@ def read_bytes(path: AnyPath, limit: int = MAX_DATA_BYTES) -> bytes:
 def read_text(path: AnyPath, limit: int = MAX_DATA_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with `\\n` ending its lines."""
     content = read_bytes(path, limit)
-    for encoding in _likely_encodings(content):
-        with contextlib.suppress(UnicodeDecodeError):
-            text = content.decode(encoding)
-            if "\0" not in text:
-                return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
-    raise ScenarioError(f"{path}: not a text file; save it as plain text in UTF-8")
+    encoding = _encoding(content)
+    with contextlib.suppress(UnicodeDecodeError):
+        text = content.decode(encoding, "surrogateescape" if "8" in encoding else "strict")
+        if "\0" not in text:
+            text = text if text.isascii() else text.translate(_WINDOWS_1252)
+            return re.sub(r"\r{1,2}\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    raise ScenarioError(f"{path}: not a text file, or a damaged one; save it as plain UTF-8 text")
 
 
 def read_toml(path: AnyPath) -> dict[str, Any]:
@@ -79,16 +83,16 @@ def read_toml(path: AnyPath) -> dict[str, Any]:
         raise ScenarioError(f"{path}: values are nested too deeply") from None
 
 
-def _likely_encodings(content: bytes) -> tuple[str, ...]:
+def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return (encoding,)
+            return encoding
     # Unmarked UTF-16 shows itself by a zero in every second byte of Latin text.
     start = content[:2000]
     for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
         if start[offset::2].count(0) > len(start) / 4:
-            return (encoding,)
-    return ("utf-8", "cp1252")
+            return encoding
+    return "utf-8"
 
 
 def _hint(text: str, problem: str) -> str:

@@ -10,6 +10,7 @@ from sim.reading.units import is_unit, split_quantity
 BLANKS = " "
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _LINES_SEARCHED = 200
+_QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t]))"(?:[^"]|""){0,2000}+"(?=[,;\t]|$)')
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,20 @@ def split(line: str, separator: str) -> list[str]:
     return cells
 
 
+def logical_lines(text: str) -> list[str]:
+    """The lines. A quoted cell that spans several is moved onto its first, so numbers stay."""
+    if '"' not in text:
+        return text.split("\n")
+    lines = []
+    for line in _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), text).split("\n"):
+        lines += [line.replace("\0", " "), *[""] * line.count("\0")]
+    return lines
+
+
 def is_filler(line: str) -> bool:
-    """An empty row, a ruled line or a comment."""
+    """An empty row, a ruled line or a comment. A spreadsheet's #N/A is no comment."""
+    if re.match(r"\s*#(N/A|NV|[A-ZÄÖÜ/0]+[!?]|#{3,}\s*[,;\t]\s*[-\d#])", line):
+        return False
     return not line.strip(' \t\xa0;,|"=') or bool(re.match(r"\s*(#|[-+|= ]{4,}$)", line))
 
 

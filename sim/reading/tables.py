@@ -3,12 +3,13 @@
 import functools
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING
 
 from sim.errors import ScenarioError, brief
 from sim.reading.files import AnyPath, read_text
-from sim.reading.layout import Heading, find_layout, is_filler, plain_name, split
+from sim.reading.layout import Heading, find_layout, is_filler, logical_lines, plain_name, split
 from sim.reading.units import Dimension, could_be_thousands, parse_number, split_quantity
 
 if TYPE_CHECKING:
@@ -22,7 +23,7 @@ def read_table(path: AnyPath, expected: Collection[str] = ()) -> "Table":
     text = read_text(path)
     if text.count("\n") > MAX_ROWS:
         raise ScenarioError(f"{path}: the table has more than the limit of {MAX_ROWS:,} lines")
-    lines = text.split("\n")
+    lines = logical_lines(unicodedata.normalize("NFKC", text))
     if lines[0].lower().startswith("sep="):  # Excel's note of its separator
         lines[0] = ""
     layout = find_layout(lines, expected)

@@ -197,7 +197,10 @@ def sweep(
     announce_compiling()
     with working(file.stem) as progress:
         tally = run_sweep(file, output, workers=workers, scheduler=scheduler, progress=progress)
-    print(f"{output}: {tally.rows:,} runs, {tally.new:,} of them new, {tally.errors:,} in error")
+    print(
+        f"{output}: {tally.rows:,} runs, {tally.new:,} of them new; {tally.collided:,} with a "
+        f"collision, {tally.solver_failed:,} with a solver failure, {tally.errors:,} in error"
+    )
     if tally.errors:
         say(f"error: {tally.first_error}")
         raise typer.Exit(1)

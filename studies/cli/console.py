@@ -9,7 +9,7 @@ from typing import Any
 
 SECONDS_BETWEEN_LINES = 10.0
 
-_UNITS = {"min_gap": "m", "peak_lateral": "m", "wall_time": "s", "simulated_time": "s"}
+_UNITS = {"min_gap": "m", "peak_lateral": "m", "wall_time": "s", "mean_solve_time": "s"}
 
 
 def say(message: str) -> None:

@@ -6,7 +6,7 @@ import threading
 import time
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sim
@@ -17,6 +17,7 @@ from sim.scenario.schema import Scenario
 from studies.sweeps.plan import Keep
 
 BATCH_SECONDS = 0.5
+MAX_WARNINGS = 10
 MAX_KEPT_BYTES = 512 * 2**20
 
 # Warning filters and users' modules belong to the process, so its threads take turns.
@@ -40,6 +41,7 @@ class Outcome:
     error: str | None = None
     tables: bytes | None = None
     """The content of the run's result file, if it is kept."""
+    warnings: tuple[str, ...] = ()
 
 
 def went_wrong(summary: Mapping[str, Any]) -> bool:
@@ -48,15 +50,15 @@ def went_wrong(summary: Mapping[str, Any]) -> bool:
 
 def perform(job: Job, files: Mapping[str, bytes]) -> Outcome:
     """Run a job. Whatever the run raises becomes its outcome."""
-    with _one_at_a_time, carried(files), warnings.catch_warnings():
-        # The client has warned of the scenario already, and the summary counts solver failures.
-        warnings.simplefilter("ignore", ScenarioWarning)
-        warnings.simplefilter("ignore", SolverWarning)
+    with _one_at_a_time, carried(files), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ScenarioWarning)
+        warnings.simplefilter("ignore", SolverWarning)  # The summary counts these.
         outcome = _attempt(job, keep=job.keep == "all")
         if job.keep == "failed" and (outcome.error or went_wrong(outcome.summary)):
             # The same seed gives the same run, so only the failures pay for being recorded.
-            return _attempt(job, keep=True)
-        return outcome
+            outcome = _attempt(job, keep=True)
+    messages = dict.fromkeys(str(warning.message) for warning in caught)
+    return replace(outcome, warnings=tuple(messages)[:MAX_WARNINGS])
 
 
 def perform_batch(jobs: bytes, files: Mapping[str, bytes]) -> list[Outcome]:
@@ -75,7 +77,9 @@ def _attempt(job: Job, keep: bool) -> Outcome:
     run: sim.Run | None
     try:
         run = sim.run(job.scenario, overrides)
-        summary, problem = run.summary, None
+        # How much was recorded is the sweep's choice, and no finding of the run.
+        summary = {key: value for key, value in run.summary.items() if key != "record"}
+        problem = None
     except (Exception, SystemExit) as error:
         run, summary = getattr(error, "run", None), {}
         kind = "" if isinstance(error, ScenarioError) else f"{type(error).__name__}: "

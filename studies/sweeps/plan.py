@@ -4,7 +4,6 @@ import itertools
 import json
 import math
 import os
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, Self
@@ -24,7 +23,6 @@ from studies.sweeps.identity import fingerprint
 
 MAX_POINTS = 100_000
 MAX_RUNS = 1_000_000
-MAX_WARNINGS = 5
 
 Keep = Literal["none", "failed", "all"]
 SweepSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -113,17 +111,11 @@ class Plan:
         else:
             origin, given = os.fspath(source), read_toml(os.path.expanduser(source))
             folder = os.path.dirname(os.path.abspath(os.path.expanduser(source)))
-        with blaming(origin), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            plan = cls._check(validate(SweepSettings, plain(given)), folder, caught)
-        for warning in caught:
-            warnings.warn(warning.message, stacklevel=2)
-        return plan
+        with blaming(origin):
+            return cls._check(validate(SweepSettings, plain(given)), folder)
 
     @classmethod
-    def _check(
-        cls, settings: SweepSettings, folder: str, caught: list[warnings.WarningMessage]
-    ) -> Self:
+    def _check(cls, settings: SweepSettings, folder: str) -> Self:
         from sim.simulation import check
 
         axes = list(_axes(settings.grid))
@@ -139,7 +131,6 @@ class Plan:
         with blaming("seeds"):
             for seed in {min(seeds), max(seeds)}:
                 recipe.scenario({}, {"seed": seed})
-        caught.clear()  # Only what holds at a grid point matters.
         sums = checksums(files)
         points: dict[str, Point] = {}
         for combination in itertools.product(*grid.values()):
@@ -157,7 +148,6 @@ class Plan:
                 if label in points:
                     raise ScenarioError("the grid holds this point twice")
             points[label] = Point(label, json.dumps(values), fingerprint(scenario, sums))
-            caught[:] = list({str(one.message): one for one in caught}.values())[:MAX_WARNINGS]
         return cls(recipe, base, tuple(grid), list(points.values()), seeds, settings.keep, files)
 
     def header(self) -> Header:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import sim
 from sim.interrupts import uninterrupted
-from sim.reading import carried
 from sim.reading.files import AnyPath
 from sim.results.drafts import Draft
 from sim.running import Progress
@@ -25,6 +24,8 @@ from studies.sweeps.workers import Workers
 class Tally:
     rows: int = 0
     new: int = 0
+    collided: int = 0
+    solver_failed: int = 0
     errors: int = 0
     """Among the runs that this sweep asks for."""
     first_error: str = ""
@@ -96,9 +97,7 @@ def _missing(plan: Plan, holdings: Holdings) -> Iterator[tuple[int, list[int]]]:
 
 def _jobs(plan: Plan, holdings: Holdings) -> Iterator[Job]:
     for case, seeds in _missing(plan, holdings):
-        with warnings.catch_warnings(), carried(plan.files):
-            warnings.simplefilter("ignore", sim.ScenarioWarning)
-            scenario = plan.recipe.scenario(plan.points[case].values)
+        scenario = plan.recipe.scenario(plan.points[case].values)
         for seed in seeds:
             yield Job(case, scenario, seed, plan.keep)
 
@@ -154,4 +153,6 @@ def _tally(plan: Plan, holdings: Holdings, new: int) -> Tally:
             tally.first_error = tally.first_error or f"row {tally.rows} ({place}): {entry.error}"
             tally.errors += 1
         tally.rows += 1
+        tally.collided += bool(entry.summary.get("collisions"))
+        tally.solver_failed += bool(entry.summary.get("solver_failures"))
     return tally

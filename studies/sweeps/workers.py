@@ -1,10 +1,12 @@
 """Where jobs run: in this process, in local ones, or on the user's cluster."""
 
+import contextlib
+import warnings
 from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass
 
-from sim.errors import ScenarioError, brief
-from studies.sweeps.jobs import Job, Outcome, perform
+from sim.errors import ScenarioError, ScenarioWarning, brief
+from studies.sweeps.jobs import MAX_WARNINGS, Job, Outcome, perform
 
 MAX_WORKERS = 1024
 
@@ -26,6 +28,18 @@ class Workers:
         self, jobs: Iterable[Job], total: int, files: Mapping[str, bytes]
     ) -> Generator[Outcome, None, None]:
         """The outcomes of `total` jobs, in any order. Close the generator to stop the workers."""
+        said: set[str] = set()
+        with contextlib.closing(self._outcomes(jobs, total, files)) as outcomes:
+            for outcome in outcomes:
+                for message in outcome.warnings:
+                    if message not in said and len(said) < MAX_WARNINGS:
+                        said.add(message)
+                        warnings.warn(message, ScenarioWarning, stacklevel=2)
+                yield outcome
+
+    def _outcomes(
+        self, jobs: Iterable[Job], total: int, files: Mapping[str, bytes]
+    ) -> Generator[Outcome, None, None]:
         count = min(self.count or _cores(), total)
         if total == 0 or (self.scheduler is None and count == 1):
             yield from (perform(job, files) for job in jobs)

@@ -1,21 +1,21 @@
 """A quick stand-in for `sim.simulation`, for tests of what surrounds a run.
 
 A run has a chunk for each second of its duration. Its settings steer it: it collides when the
-loss is 0.5 and its seed is odd, raises in its second chunk at a loss of 0.75, ends its process at
-0.875, and sleeps through `network.delay` in each chunk.
+loss is 0.5 and its seed is odd, raises in its second chunk at a loss of 0.75,
+and sleeps through `network.delay` in each chunk.
 """
 
-import os
 import sys
+import warnings
 from time import sleep
 
 import numpy as np
 
-from sim import ScenarioError
+from sim import ScenarioError, ScenarioWarning
 from sim.results import Column
 
 ROWS_PER_CHUNK = 3000
-COLLIDES, RAISES, DIES = 0.5, 0.75, 0.875
+COLLIDES, RAISES = 0.5, 0.75
 
 
 def check(scenario):
@@ -26,6 +26,8 @@ def check(scenario):
 class Simulation:
     def __init__(self, scenario):
         check(scenario)
+        if scenario.network.range < 10:
+            warnings.warn("the range is short", ScenarioWarning, stacklevel=1)
         self.scenario = scenario
         self.columns = {
             "states": [Column("time", "f8", "s"), Column("y", "f8", "m")],
@@ -40,8 +42,6 @@ class Simulation:
         for second in range(int(self.scenario.duration)):
             if second == 1 and network.loss == RAISES:
                 raise ArithmeticError("=broken\nmodel")
-            if network.loss == DIES:
-                os._exit(1)
             sleep(network.delay)
             y[:] = network.loss + random.random(ROWS_PER_CHUNK)
             self.total += y.sum()

@@ -36,6 +36,11 @@ def test_bad_toml_is_refused_with_its_cause(tmp_path, content, message):
         read_toml(tmp_path / "bad.toml")
 
 
+def test_one_legacy_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "mixed").write_bytes("Noë ".encode() + "café".encode("cp1252"))
+    assert read_text(tmp_path / "mixed") == "Noë café"
+
+
 def test_absent_and_oversized_files_are_refused(tmp_path):
     with pytest.raises(ScenarioError, match="absent: cannot be read: No such file"):
         read_bytes(tmp_path / "absent")

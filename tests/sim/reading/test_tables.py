@@ -36,6 +36,7 @@ def delays(text, **options):
         "delay(ms)\n18,5\n1200\n",
         ",time(s),delayMs\n0,0,18.5\n1,1,1200\n",
         "time(s),delay(ms)\n0,18.5\ntime(s),delay(ms)\n1,1200\n",
+        'time(s),delay(ms),note\n0,18.5,"two\nlines"\n1,1200,"a ""b"""\n',
         "time(s),delay(µs)\n0,1.85e4\n1,1.2E+06\n",
     ],
 )
@@ -51,6 +52,8 @@ def test_a_table_reads_the_same_however_it_was_laid_out(text):
         ("time,delay(ms)\n0,18\n\n1,nan\n", "line 4: .*'nan' is not a number"),
         ("time,delay(ms)\n0,x\n1,18\n", "line 2: .*'x' is not a number"),
         ("time,delay(ms)\n0,18\n1,1e999\n", "line 3: .*too large"),
+        ("delay(ms),time\n18,0\n#DIV/0!,1\n", "line 3: .*'#DIV/0!' is not a number"),
+        ('n,delay(ms)\n"a\nb",1\nc,x\n', "line 4: .*'x' is not a number"),
         ("time,delay(ms)\n0,18\n1\n", "line 3: .*missing"),
         ("time\tdelay(ms)\n0\t1,200\n", "ambiguous: write 1200 or 1.200"),
         ("time;delay(ms)\n0,5;1.200\n", "ambiguous among decimal commas"),

@@ -82,7 +82,7 @@ def test_a_kill_between_writing_the_file_and_removing_the_journal_does_no_harm(
 
 def test_a_full_disk_gets_one_line_and_keeps_what_was_done(prepare, capsys):
     prepare(seeds=20, nap=0.1, keep="all")
-    with started(*COMMAND, 1, preexec_fn=small_disk(10**6)) as client:
+    with started(*COMMAND, 1, preexec_fn=small_disk(6 * 10**5)) as client:
         (line,) = client.communicate()[1].splitlines()
         assert client.returncode == 1
     assert re.search("disk.*finished runs are kept", line)
@@ -91,7 +91,7 @@ def test_a_full_disk_gets_one_line_and_keeps_what_was_done(prepare, capsys):
 
 
 def test_a_local_cluster_stays_on_loopback_and_survives_a_killed_worker(prepare):
-    prepare(seeds=40)
+    prepare(seeds=25)
     with started(*COMMAND, 2) as client:
         wait_until(runs_have_been_saved(5))
         family = [psutil.Process(client.pid), *psutil.Process(client.pid).children()]

@@ -143,6 +143,12 @@ def test_a_run_that_raises_becomes_a_row_and_the_command_exits_1(tmp_path, capsy
     assert capsys.readouterr().out.startswith("network.loss,seed,status,error,collisions")
 
 
+def test_a_warning_from_the_runs_reaches_the_user_once():
+    with pytest.warns(sim.ScenarioWarning, match="the range is short") as caught:
+        sweep(set={"network.range": 5})
+    assert len(caught) == 1
+
+
 def test_failed_keeps_the_tables_of_collisions_and_errors():
     with pytest.warns(RuntimeWarning, match="2 of 6 runs ended in error"):
         result = sweep([0, COLLIDES, RAISES], keep="failed")
