@@ -1,0 +1,1 @@
+"""Self-contained web pages about runs and sweeps."""
