@@ -52,6 +52,8 @@ class Draft:
     """A file being written beside its final place. Unless published, it is removed on exit."""
 
     def __init__(self, path: AnyPath, overwrite: bool, shown: Path | None = None) -> None:
+        if not os.fspath(path):
+            raise ResultError("the output's name is empty")
         self.path = Path(os.path.expanduser(path))
         self._overwrite = overwrite
         try:

@@ -34,6 +34,8 @@ def description(name: str) -> str:
 def locate(source: str | os.PathLike[str], folder: str = "") -> str:
     """The file that `source` means: one in `folder` if there is one, or else a bundled one."""
     name = os.fspath(source)
+    if not name:
+        raise ScenarioError("the scenario's name is empty")
     path = os.path.join(folder, os.path.expanduser(name))
     bundled = bundled_scenarios()
     if name in bundled and not os.path.isfile(path):

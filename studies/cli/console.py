@@ -61,7 +61,7 @@ def _progress_lines(title: str) -> Callable[[float], None]:
         now = time.monotonic()
         # The pace is taken from the first report on, which leaves out compiling.
         first = first or (now, share)
-        if now - last_line >= SECONDS_BETWEEN_LINES and first[1] < share < 1:
+        if now - max(last_line, first[0]) >= SECONDS_BETWEEN_LINES and first[1] < share < 1:
             left = (now - first[0]) * (1 - share) / (share - first[1])
             say(f"{title}: {share:.0%} done, {datetime.timedelta(seconds=round(left))} left")
             last_line = now

@@ -22,6 +22,9 @@ _EXTRAS = {"casadi": "bench"}
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    for stream in ("stdout", "stderr"):
+        if getattr(sys, stream) is None:  # It was closed before the start.
+            setattr(sys, stream, io.StringIO())
     try:
         with _as_a_command():
             status = _invoke(words)
