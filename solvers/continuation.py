@@ -3,7 +3,7 @@
 import math
 
 from solvers.gmres import absorb, begin, combine
-from solvers.native import compiled, pointer
+from solvers.native import compiled, compiled_apart, pointer
 from solvers.newton import convexify, descend, guess_plan, solve_afresh
 from solvers.optimality import evaluate, factorise, linearise, multiply, precondition
 from solvers.problem import Problem
@@ -25,7 +25,7 @@ _START_TOLERANCE = 1e-3  # as a share of the running tolerance
 _START_RESTARTS = 10
 
 
-@compiled
+@compiled_apart
 def _solve_for_rate(problem: Problem) -> bool:
     """Improve U̇ in F_U U̇ = −ζF − F_x ẋ − F_p ṗ. False if F_U showed itself indefinite."""
     space, krylov = problem.space, problem.space.krylov
@@ -97,7 +97,7 @@ def _restart(problem: Problem, tolerance: float, stuck: bool) -> int:
     return HELD_STUCK if finite and not converged else HELD_NOT_FINITE
 
 
-@compiled
+@compiled_apart
 def start(problem: Problem) -> None:
     """Find the optimal plan and its derivative from nothing."""
     problem.corrections = 0
@@ -127,7 +127,7 @@ def _correct(problem: Problem, elapsed: float) -> bool:
     return descend(problem, problem.tuning.tolerance, problem.tuning.correctors)
 
 
-@compiled
+@compiled_apart
 def step(problem: Problem, elapsed: float) -> None:
     """One sample, `elapsed` seconds after the last, from each block's `state`.
 

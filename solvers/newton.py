@@ -2,7 +2,7 @@
 
 import math
 
-from solvers.native import compiled, pointer
+from solvers.native import compiled, compiled_apart, pointer
 from solvers.optimality import evaluate, factorise, linearise, multiply, precondition
 from solvers.problem import Problem
 from solvers.vectors import add_scaled, copy, dot, scale, set_scaled
@@ -87,7 +87,7 @@ def _search_line(problem: Problem, slope: float) -> bool:
     return improved
 
 
-@compiled
+@compiled_apart
 def descend(problem: Problem, tolerance: float, most_steps: int) -> bool:
     """From a linearised plan, step until the Newton decrement is within `tolerance`."""
     step = problem.blocks[0].step

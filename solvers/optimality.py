@@ -3,9 +3,10 @@
 import math
 
 from solvers.blocks import Link
-from solvers.native import Floats1, Floats2, compiled, pointer
+from solvers.native import Floats1, compiled, compiled_apart, pointer
 from solvers.pairs import find_pairs
 from solvers.problem import Problem
+from solvers.sums import couple_sums, cross_sums
 
 
 @compiled
@@ -34,45 +35,7 @@ def _couple_pairs(problem: Problem) -> None:
         problem.coupling_cost += link.cost
 
 
-@compiled
-def _add_path(target: Floats2, keep: float, total: Floats2, sign: float, path: Floats2) -> None:
-    for row in range(target.shape[0]):
-        for node in range(target.shape[1]):
-            target[row, node] = (total[row, node] if keep else 0.0) + sign * path[row, node]
-
-
-@compiled
-def _couple_sums(problem: Problem, crossing: bool) -> None:
-    """Each block meets the sum of all the others, as one more path."""
-    space, link, total = problem.space, problem.space.link, problem.space.total
-    for index in range(problem.count):
-        _add_path(total, index, total, 1.0, problem.blocks[index].path)
-    for neighbour in range(space.neighbour_count):
-        _add_path(total, 1.0, total, 1.0, space.neighbour_paths[neighbour])
-    kernels = problem.kernels[0]
-    if crossing:  # the neighbours' own motion is in `drift` already
-        total[kernels.shared + kernels.traits :] = 0.0
-        for index in range(problem.count):
-            path = problem.blocks[index].path
-            rates = total[kernels.shared + kernels.traits :]
-            _add_path(rates, 1.0, rates, 1.0, path[kernels.shared + kernels.traits :])
-    link.weight = 1.0
-    link.shift[:] = 0.0
-    # Everyone answers the same excess at once, so each may take only its share of the step.
-    link.stiffness = 1.0 + space.neighbour_count if problem.count == 1 else 1.0
-    for index in range(problem.count):
-        block, others = problem.blocks[index], pointer(space.others, 0)
-        _add_path(space.others, 1.0, total, -1.0, block.path)
-        if crossing:
-            problem.kernels[index].cross_sum(block, others, link)
-        else:
-            space.sum_least = problem.kernels[index].couple_sum(block, others, link)
-    if not crossing:
-        problem.least = min(problem.least, space.sum_least)
-        problem.coupling_cost += link.cost
-
-
-@compiled
+@compiled_apart
 def evaluate(problem: Problem, plan: Floats1, refresh: bool) -> None:
     """Roll `plan` out and set `cost` and `least`.
 
@@ -86,7 +49,7 @@ def evaluate(problem: Problem, plan: Floats1, refresh: bool) -> None:
         find_pairs(problem)
     _couple_pairs(problem)
     if problem.kernels[0].has_sums:
-        _couple_sums(problem, False)
+        couple_sums(problem, refresh)
     problem.cost += problem.coupling_cost
 
 
@@ -104,7 +67,7 @@ def linearise(problem: Problem) -> None:
     problem.factorised = False
 
 
-@compiled
+@compiled_apart
 def multiply(problem: Problem, direction: Floats1, moving: float, out: Floats1) -> None:
     """out = F_U·direction + moving·(F_x ẋ + F_p ṗ), exactly."""
     space, link, blocks, kernels = (
@@ -124,8 +87,8 @@ def multiply(problem: Problem, direction: Floats1, moving: float, out: Floats1) 
                 kernels[index].cross_pair(blocks[index], pointer(blocks[other].path, 0), link)
                 _aim(link, space.pair_shifts[slot], -1.0)
                 kernels[other].cross_pair(blocks[other], pointer(blocks[index].path, 0), link)
-        if kernels[0].has_sums:
-            _couple_sums(problem, True)
+    if kernels[0].has_sums:
+        cross_sums(problem, moving)
     for index in range(problem.count):
         offset = problem.offsets[index]
         inputs, result = pointer(direction, offset), pointer(out, offset)

@@ -38,6 +38,7 @@ class Workspace(Struct):
     order: Ints1  # blocks by distance along the road
     total: Floats2  # the sum of all paths, and
     others: Floats2  # that sum without one block
+    anchor: Floats2  # a lone block's path as its neighbours know it
     # Filled by the caller before each solve.
     neighbour_count: int = 0
     neighbour_paths: Floats3
@@ -89,6 +90,7 @@ def make_workspace(
         order=np.arange(count, dtype=np.int64),
         total=np.zeros(models[0].path_shape),
         others=np.zeros(models[0].path_shape),
+        anchor=np.zeros(models[0].path_shape),
         neighbour_paths=np.zeros((neighbours, *models[0].path_shape)),
         neighbour_weights=np.ones(neighbours),
         pairs=np.zeros((pairs, 2), np.int64),

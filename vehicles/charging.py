@@ -31,4 +31,5 @@ class Charging(Model):
         return {"power": v.power}
 
     def sum_constraints(self, v: Symbols, total: Symbols) -> Sequence[Expression]:
-        return [v.feeder_limit - total.power]
+        # In quarters of the limit, which leaves the barrier a few per cent of it as a margin.
+        return [4 * (1 - total.power / v.feeder_limit)]

@@ -17,7 +17,7 @@ from solvers.kernels import CompiledModel
 from solvers.problem import Problem, Tuning, Workspace, make_problem, make_workspace
 
 _MOST_SILENT = 256  # neighbours whose mode one agent remembers
-_TOLERANCE = 0.05
+_TOLERANCE = 0.02
 
 
 def message_format(fleet: Fleet) -> messages.Format:
@@ -122,6 +122,7 @@ def build_agents(fleet: Fleet, scene: Scene, post: Post, form: messages.Format) 
             problem=problem,
             noise=vehicle.noise,
             clock_offset=vehicle.clock_offset,
+            target_speed=[*vehicle.model.parameters, "target_speed"].index("target_speed"),
             outbox=np.zeros(form.size),
             silent=np.zeros(remembered, np.int64),
             silent_shares=np.zeros(remembered),
@@ -137,7 +138,8 @@ def _guard(fleet: Fleet) -> Guard:
     return Guard(
         enabled=controller.guard,
         watches_silence=controller.guard or controller.sensor_range > 0,
-        braking=max(-limits.acceleration[0], limits.acceleration[1]),
+        braking=-limits.acceleration[0],
+        acceleration=limits.acceleration[1],
         yaw_rate=limits.yaw_rate,
         half_road=(scenario.road.width or math.inf) / 2,
         sensor_range=controller.sensor_range,

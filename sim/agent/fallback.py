@@ -5,7 +5,7 @@ import math
 from network import normal
 from sim.agent.state import Agent
 from sim.logs import FALLBACK, RECOVERED, log_event
-from solvers.native import Floats2, compiled
+from solvers.native import Floats2, compiled, compiled_apart
 from vehicles.footprints import LENGTH, WIDTH, half_extents
 from vehicles.plant import SECOND
 
@@ -93,7 +93,7 @@ def _blend_heard(agent: Agent, slot: int, now: int) -> None:
         space.neighbour_weights[slot] = 1.0 - share  # it is not where its old plan says
 
 
-@compiled
+@compiled_apart
 def use_sensor(agent: Agent, now: int) -> None:
     """Blend each silent neighbour's old plan into what is seen, and add those never heard."""
     team, space, scene = agent.team, agent.problem.space, agent.team.scene

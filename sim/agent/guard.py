@@ -1,40 +1,129 @@
-"""The guard's view of each neighbour: a margin for what is unknown, and who gives way."""
+"""The guard's view of each neighbour: margins, right of way, the side to pass, and following.
+
+A guarded path has the rows below. Its half sizes include half the clearance.
+"""
+
+import math
 
 from sim.agent.state import Agent, Guard
 from solvers.blocks import Block
-from solvers.native import Floats2, compiled
+from solvers.native import Floats2, compiled, compiled_apart, pointer
+from vehicles.footprints import LENGTH, WIDTH
+
+S, Y, HALF_LENGTH, HALF_WIDTH = range(4)
 
 _SENSED_AGE = 0.2  # a sensor is never late, but it shows no intentions
+_HANDOVER = 2.0  # metres over which right of way fades
+_SIDE_BIAS = 0.3  # metres
+_BRAKING_SHARE = 0.85  # of the limit: what a car counts on for itself
+_STANDSTILL_GAP = 4.0  # metres; enough to stop outside the keep-out region
 
 
 @compiled
-def _add_margin(guard: Guard, block: Block, age: float, path: Floats2) -> None:
+def _add_margin(guard: Guard, block: Block, age: float, speed: float, path: Floats2) -> None:
     """Widen the neighbour by how far it can leave its plan before this car has answered."""
-    speed = abs(path[0, 1] - path[0, 0]) / block.step
-    swerve = min(guard.lateral_acceleration, speed * guard.yaw_rate)
-    known = min(max(age, 0.0), guard.trusted_age)
+    along = 0.5 * max(guard.braking, guard.acceleration)
+    across = 0.5 * min(guard.lateral_acceleration, abs(speed) * guard.yaw_rate)
+    step, reaction = block.step, guard.reaction_time
+    lengths = pointer(path, HALF_LENGTH * path.shape[1])
+    widths = pointer(path, HALF_WIDTH * path.shape[1])
     for node in range(block.steps):
-        exposure = known + min(node * block.step, guard.reaction_time)
-        path[2, node] += 0.5 * guard.braking * exposure * exposure
-        path[3, node] += 0.5 * swerve * exposure * exposure
+        exposure = age + min(node * step, reaction)
+        lengths[node] += along * exposure * exposure
+        widths[node] += across * exposure * exposure
 
 
 @compiled
-def _right_of_way(guard: Guard, block: Block, length: float, age: float, path: Floats2) -> float:
-    """The weight of a pair: small while the other is behind with room to brake, else 1."""
-    gap = block.state[0] - path[0, 0] - length / 2 - path[2, 0]
-    closing = max((path[0, 1] - path[0, 0]) / block.step - block.state_rate[0], 0.0)
+def _right_of_way(guard: Guard, gap: float, closing: float, age: float) -> float:
+    """The weight that the car in front gives a pair: small while the other has room to brake.
+
+    So the car behind chooses the side alone, and the two cannot both dodge the same way.
+    """
+    closing = max(closing, 0.0)
     needed = closing * (age + guard.reaction_time) + closing * closing / guard.braking
-    share = min(max(1.0 - (gap - needed) / 2.0, 0.0), 1.0)
+    share = min(max(1.0 - (gap - needed) / _HANDOVER, 0.0), 1.0)
     return guard.leader_weight + (1.0 - guard.leader_weight) * share * share
 
 
 @compiled
-def keep_distance(agent: Agent) -> None:
-    team, space, block = agent.team, agent.problem.space, agent.problem.blocks[0]
-    length = team.scene.footprints[agent.index, 3]
+def _prefer_open_side(guard: Guard, block: Block, width: float, path: Floats2) -> None:
+    """Where the road leaves room on one side only, make the neighbour look passable there."""
+    needed = math.sqrt(2.0) * (width / 2 + path[HALF_WIDTH, 0]) + width / 2 + guard.clearance
+    centre = path[Y, 0]
+    if not guard.half_road - abs(centre) < needed <= guard.half_road + abs(centre):
+        return
+    side, offset = -math.copysign(1.0, centre), block.state[Y] - centre
+    shift = _SIDE_BIAS - side * offset
+    if shift > 0.0 and abs(offset) < width / 2 + path[HALF_WIDTH, 0]:
+        for node in range(block.steps):
+            path[Y, node] -= side * shift
+            path[HALF_WIDTH, node] += shift
+
+
+@compiled
+def _keep_order(block: Block, path: Floats2) -> bool:
+    """Whether the two plans stay in line. If they run through each other, keep them in order.
+
+    Past the centre of the ellipse the barrier would push a car on through, so from there the
+    neighbour is held just ahead of, or behind, the plan.
+    """
+    mine, ahead = block.path, math.copysign(1.0, path[S, 0] - block.path[S, 0])
+    first = block.steps - 1
+    for node in range(block.steps):
+        if ahead * (path[S, node] - mine[S, node]) < mine[HALF_LENGTH, node] + path[HALF_LENGTH, 0]:
+            first = node
+            break
+    if abs(path[Y, first] - mine[Y, first]) >= mine[HALF_WIDTH, first] + path[HALF_WIDTH, first]:
+        return False
+    for node in range(first if first > 0 else block.steps, block.steps):
+        nearest = mine[S, node] + ahead * (mine[HALF_LENGTH, node] + path[HALF_LENGTH, 0])
+        if ahead * (path[S, node] - nearest) < 0.0:
+            path[S, node] = nearest
+    return True
+
+
+@compiled
+def _safe_speed(guard: Guard, gap: float, speed: float, age: float, can_swerve: bool) -> float:
+    """The most from which this car can stay behind a neighbour that drives at `speed`.
+
+    Where it cannot swerve, that holds even if the other began to brake fully `age` ago.
+    """
+    speed, braking = max(speed, 0.0), _BRAKING_SHARE * guard.braking
+    if can_swerve:
+        return speed + math.sqrt(2 * braking * max(gap, 0.0))
+    room = max(gap - _STANDSTILL_GAP - speed * age + speed * speed / (2 * guard.braking), 0.0)
+    lag = braking * guard.reaction_time
+    return math.sqrt(lag * lag + 2 * braking * room) - lag
+
+
+@compiled_apart
+def keep_distance(agent: Agent) -> float:
+    """Adjust each neighbour's path and weight. Returns the highest safe target speed."""
+    team, problem, guard = agent.team, agent.problem, agent.team.guard
+    space, block = problem.space, problem.blocks[0]
+    footprint, own_speed = team.scene.footprints[agent.index], block.state_rate[S]
+    horizon, cap, has_rolled = block.steps * block.step, math.inf, False
     for slot in range(space.neighbour_count):
         path, sensed = space.neighbour_paths[slot], team.sensed[slot]
-        age = (1.0 - sensed) * min(team.ages[slot], team.guard.trusted_age) + sensed * _SENSED_AGE
-        space.neighbour_weights[slot] *= _right_of_way(team.guard, block, length, age, path)
-        _add_margin(team.guard, block, age, path)
+        age = (1.0 - sensed) * max(team.ages[slot], 0.0) + sensed * _SENSED_AGE
+        trusted, speed = min(age, guard.trusted_age), (path[S, 1] - path[S, 0]) / block.step
+        apart = path[S, 0] - block.state[S]
+        gap = abs(apart) - footprint[LENGTH] / 2 - path[HALF_LENGTH, 0]
+        travel = path[S, block.steps - 1] - path[S, 0]
+        is_near = gap < abs(travel - own_speed * horizon) + guard.acceleration * horizon**2
+        allowed = math.inf
+        if apart < 0.0:
+            space.neighbour_weights[slot] *= _right_of_way(guard, gap, speed - own_speed, trusted)
+        elif space.neighbour_weights[slot] > 0.0:
+            abreast = (0.5 + math.sqrt(0.5)) * (footprint[WIDTH] + 2 * path[HALF_WIDTH, 0])
+            allowed = _safe_speed(guard, gap, speed, age, 2 * guard.half_road > abreast)
+        if is_near or allowed < own_speed + guard.acceleration * horizon:
+            if not has_rolled:
+                problem.kernels[0].rollout(block, pointer(problem.plan, 0), True)
+                has_rolled = True
+            if _keep_order(block, path):
+                cap = min(cap, allowed)
+            if apart > 0.0 and gap > 0.0:
+                _prefer_open_side(guard, block, footprint[WIDTH], path)
+        _add_margin(guard, block, trusted, speed, path)
+    return cap

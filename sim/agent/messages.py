@@ -8,7 +8,7 @@ import math
 
 from solvers.blocks import Block, Kernels
 from solvers.integration import integrate
-from solvers.native import Floats1, Floats2, Pointer, Struct, compiled, pointer
+from solvers.native import Floats1, Floats2, Pointer, Struct, compiled, compiled_apart, pointer
 from solvers.problem import Problem
 from solvers.vectors import copy
 from vehicles.footprints import LENGTH, WIDTH, half_extents
@@ -51,7 +51,7 @@ def rounded(value: float, bits: int) -> float:
     return min(max(round(value / unit) * unit, -largest), largest)
 
 
-@compiled
+@compiled_apart
 def write_plan(form: Format, problem: Problem, slot: int, message: Floats1) -> None:
     """The state, U and U̇ of one block of a problem, as the receivers will get them."""
     block, first = problem.blocks[slot], problem.offsets[slot]
@@ -81,7 +81,7 @@ def roll_out(
     kernels.predict(block, pointer(form.probe, 0), plan, rate, age, path)
 
 
-@compiled
+@compiled_apart
 def attach_path(form: Format, kernels: Kernels, block: Block, message: Floats1) -> None:
     """Roll the message out to the sender's next sample, when most receivers will use it."""
     path, width = pointer(message, form.path), block.path.shape[1]
@@ -147,7 +147,7 @@ def _slide(
                 rates[node] = rise * per_second
 
 
-@compiled
+@compiled_apart
 def predict(
     form: Format, kernels: Kernels, block: Block, message: Floats1, age: float, out: Floats2
 ) -> None:

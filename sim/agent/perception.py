@@ -25,10 +25,11 @@ def measure(scene: Scene, index: int, now: int, noise: Floats1, state: Floats1) 
 
 
 @compiled
-def perceive(agent: Agent, now: int, same_instant: bool, everyone: bool) -> None:
+def perceive(agent: Agent, now: int, same_instant: bool, everyone: bool) -> float:
     """Fill the problem's neighbours from the inbox, the sensor and the guard.
 
     Unless `everyone` is wanted, a sender that is surely out of reach is passed over.
+    Returns the highest speed that the guard allows.
     """
     team, space, block = agent.team, agent.problem.space, agent.problem.blocks[0]
     post, form, count = team.post, team.form, 0
@@ -54,5 +55,4 @@ def perceive(agent: Agent, now: int, same_instant: bool, everyone: bool) -> None
     space.neighbour_count = count
     if team.guard.watches_silence:
         use_sensor(agent, now)
-    if team.guard.enabled:
-        keep_distance(agent)
+    return keep_distance(agent) if team.guard.enabled else math.inf

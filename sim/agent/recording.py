@@ -6,7 +6,7 @@ from sim.agent.state import Team
 from sim.logs import NOBODY, Logs, new_row
 from solvers.blocks import Barrier
 from solvers.elementary import barrier_terms
-from solvers.native import Ints1, compiled, pointer
+from solvers.native import Ints1, compiled, compiled_apart, pointer
 from solvers.problem import Problem
 
 
@@ -19,7 +19,7 @@ def _log_coupling(
     row[5] = -barrier.weight * barrier_terms(least, barrier.floor, barrier.ceiling)[1]
 
 
-@compiled
+@compiled_apart
 def log_solve(team: Team, problem: Problem, members: Ints1, solver: int, now: int) -> int:
     """Record a solve of the agents `members` by `solver`. Returns its row, for the solve time."""
     logs, space, barrier = team.scene.logs, problem.space, problem.barrier
@@ -50,7 +50,7 @@ def log_solve(team: Team, problem: Problem, members: Ints1, solver: int, now: in
     return logs.solver.size - 1
 
 
-@compiled
+@compiled_apart
 def log_snapshot(team: Team, problem: Problem, members: Ints1, now: int) -> None:
     """Record each member's planned path and, for a single agent, where it believes others are."""
     logs, space, kernels = team.scene.logs, problem.space, problem.kernels[0]

@@ -1,5 +1,7 @@
 """One sample of one agent, compiled: `decide`, and after the computing delay, `act`."""
 
+import math
+
 from sim.agent.messages import MEASURED, STAMP, attach_path, predict, write_plan
 from sim.agent.perception import measure, perceive
 from sim.agent.recording import log_snapshot, log_solve
@@ -54,6 +56,19 @@ def _is_due(agent: Agent, now: int) -> bool:
 
 
 @compiled
+def _step_within(agent: Agent, safe_speed: float, elapsed: float) -> None:
+    """Lowering the target, unlike a bound on the speed, leaves the problem well conditioned."""
+    if safe_speed == math.inf:
+        step(agent.problem, elapsed)
+        return
+    parameters = agent.problem.blocks[0].parameters
+    wanted = parameters[agent.target_speed]
+    parameters[agent.target_speed] = min(wanted, safe_speed)
+    step(agent.problem, elapsed)
+    parameters[agent.target_speed] = wanted
+
+
+@compiled
 def decide(agent: Agent, now: int, same_instant: bool) -> int:
     """Measure, predict the neighbours, solve and record.
 
@@ -62,8 +77,8 @@ def decide(agent: Agent, now: int, same_instant: bool) -> int:
     team, problem, logs = agent.team, agent.problem, agent.team.scene.logs
     snapshot = logs.in_full and now >= agent.next_snapshot
     measure(team.scene, agent.index, now, agent.noise, problem.blocks[0].state)
-    perceive(agent, now, same_instant, snapshot)
-    step(problem, (now - agent.last_solve) / SECOND)
+    safe_speed = perceive(agent, now, same_instant, snapshot)
+    _step_within(agent, safe_speed, (now - agent.last_solve) / SECOND)
     agent.solver_row = log_solve(team, problem, agent.members, agent.index, now)
     if snapshot:
         log_snapshot(team, problem, agent.members, now)

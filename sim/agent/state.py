@@ -18,6 +18,7 @@ class Guard(Struct):
     trusted_age: float
     lateral_acceleration: float
     braking: float
+    acceleration: float
     yaw_rate: float
     leader_weight: float
     half_road: float
@@ -62,6 +63,7 @@ class Agent(Struct):
     problem: Problem
     noise: Floats1
     clock_offset: int
+    target_speed: int  # the place of that parameter, which the guard may lower, in the block
     outbox: Floats1  # the last message that it chose to send
     last_solve: int = 0
     last_sent: int = -(2**62)

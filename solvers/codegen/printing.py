@@ -16,8 +16,11 @@ SUPPORTED_FUNCTIONS = frozenset(
     | {"Abs", "Min", "Max", "Piecewise", "And", "Or", "Not", "profile"}
 )
 
-ramp = sympy.Function("ramp", real=True)
-"""max(x, 0), in a form that sympy leaves alone."""
+
+class ramp(sympy.Function):
+    """max(x, 0), in a form that sympy leaves alone."""
+
+    is_real = True
 
 
 class _Printer(PythonCodePrinter):

@@ -5,7 +5,13 @@ Compiled code neither allocates nor counts references. Python owns every array, 
 """
 
 from solvers.native.cache import cache_folder
-from solvers.native.functions import Compiled, compiled, compiled_finite, on_first_compile
+from solvers.native.functions import (
+    Compiled,
+    compiled,
+    compiled_apart,
+    compiled_finite,
+    on_first_compile,
+)
 from solvers.native.pointers import Pointer, pointer
 from solvers.native.structs import Floats1, Floats2, Floats3, Ints1, Ints2, Ints3, Struct
 
@@ -21,6 +27,7 @@ __all__ = [
     "Struct",
     "cache_folder",
     "compiled",
+    "compiled_apart",
     "compiled_finite",
     "on_first_compile",
     "pointer",

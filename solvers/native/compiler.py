@@ -3,9 +3,11 @@
 Left alone, numba optimises and emits every function, and then again within each caller.
 """
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
+import llvmlite.binding
 from numba import types
 from numba.core import compiler
 from numba.core.codegen import JITCodeLibrary
@@ -58,6 +60,20 @@ def compile_entry(function: Callable[..., Any], signature: Any, fastmath: Any) -
 def compile_callee(function: Callable[..., Any], signature: Any, fastmath: Any) -> Any:
     """The numba type through which other compiled functions call this one."""
     result = _compile(function, signature, fastmath, False)
+    return _callable_type(result.fndesc, signature, [result.library])
+
+
+def call_by_symbol(entry: Any) -> Any:
+    """As `compile_callee`, for machine code that is loaded already and need not be copied."""
+    description = copy.copy(entry.fndesc)
+    # numba's own symbol holds a counter, which differs between processes that share a cache.
+    description.mangled_name = description.qualname
+    address = entry.library.get_pointer_to_function(entry.fndesc.llvm_func_name)
+    llvmlite.binding.add_symbol(description.mangled_name, address)
+    return _callable_type(description, entry.signature, [])
+
+
+def _callable_type(description: Any, signature: Any, libraries: list[Any]) -> Any:
     key = object()
-    cpu_target.target_context.insert_user_function(key, result.fndesc, [result.library])
-    return types.Function(make_concrete_template(function.__qualname__, key, [signature]))
+    cpu_target.target_context.insert_user_function(key, description, libraries)
+    return types.Function(make_concrete_template(description.qualname, key, [signature]))

@@ -24,7 +24,7 @@ from numba.core.registry import cpu_target
 from numba.extending import typeof_impl
 
 from solvers.native import cache
-from solvers.native.compiler import compile_callee, compile_entry
+from solvers.native.compiler import call_by_symbol, compile_callee, compile_entry
 from solvers.native.structs import Struct, native_type
 
 P = ParamSpec("P")
@@ -62,8 +62,9 @@ def _toolchain() -> str:
 class Compiled(Generic[P, R]):
     """A function that Python and other compiled functions can call."""
 
-    def __init__(self, function: Callable[P, R], fastmath: bool | set[str]) -> None:
-        self._function, self._fastmath = function, fastmath
+    def __init__(self, function: Callable[P, R], fastmath: bool | set[str], apart: bool) -> None:
+        self._function, self._fastmath, self._apart = function, fastmath, apart
+        self._callees: list[Compiled[Any, Any]] = []
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: P.args, **keywords: P.kwargs) -> R:
@@ -100,13 +101,21 @@ class Compiled(Generic[P, R]):
     @functools.cached_property
     def _key(self) -> str:
         namespace = self._function.__globals__
-        described = _describe(self._function.__code__, namespace)
+        described = _describe(self._function.__code__, namespace, self._callees)
         name = f"{self._function.__module__}.{self._function.__name__}"
-        return cache.digest(name, described, str(self._signature), self._fastmath is True)
+        options = self._fastmath is True, self._apart
+        return cache.digest(name, described, str(self._signature), options)
+
+    @functools.cached_property
+    def _prerequisites(self) -> list[Any]:
+        """What this function calls by symbol, which must be loaded before it."""
+        found = ([f._callee] if f._apart else f._prerequisites for f in self._callees)
+        return [code for group in found for code in group]
 
     @functools.cached_property
     def _machine_code(self) -> Any:
         name = f"{self._function.__name__}-{cache.digest(self._key, _toolchain())}.code"
+        _ = self._prerequisites
         if stored := cache.load(name):
             return CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
         announce_compile()
@@ -116,6 +125,8 @@ class Compiled(Generic[P, R]):
 
     @functools.cached_property
     def _callee(self) -> Any:
+        if self._apart:
+            return call_by_symbol(self._machine_code)
         return compile_callee(self._named("callee"), self._signature, self._fastmath)
 
     def _named(self, role: str) -> Callable[P, R]:
@@ -127,11 +138,13 @@ class Compiled(Generic[P, R]):
 _NUMBERS = (numba.types.Number, numba.types.Boolean)
 
 
-def _describe(code: CodeType, namespace: dict[str, Any]) -> list[object]:
+def _describe(code: CodeType, namespace: dict[str, Any], callees: list[Any]) -> list[object]:
     """Everything in and behind a function's code that could change its machine code."""
     parts: list[object] = [code.co_code, code.co_names]
     for constant in code.co_consts:
-        parts.append(_describe(constant, namespace) if isinstance(constant, CodeType) else constant)
+        parts.append(
+            _describe(constant, namespace, callees) if isinstance(constant, CodeType) else constant
+        )
     value: object = None
     for step in dis.get_instructions(code):
         if step.opname == "LOAD_GLOBAL":
@@ -142,6 +155,7 @@ def _describe(code: CodeType, namespace: dict[str, Any]) -> list[object]:
             value = None
         if isinstance(value, Compiled):
             parts.append(value._key)
+            callees.append(value)
         elif isinstance(value, np.ndarray):
             parts.append(value.tolist())
         elif isinstance(value, int | float | tuple):
@@ -156,9 +170,14 @@ def _type_of_callee(function: Compiled[Any, Any], _context: Any) -> Any:
 
 def compiled(function: Callable[P, R]) -> Compiled[P, R]:
     """Compile on first use. The function may not allocate, and every argument is annotated."""
-    return Compiled(function, _KEEP_NAN)
+    return Compiled(function, _KEEP_NAN, False)
+
+
+def compiled_apart(function: Callable[P, R]) -> Compiled[P, R]:
+    """As `compiled`, for a large function that callers share instead of each taking a copy."""
+    return Compiled(function, _KEEP_NAN, True)
 
 
 def compiled_finite(function: Callable[P, R]) -> Compiled[P, R]:
     """As `compiled`, for a function that never tests for NaN, so that its minima vectorise."""
-    return Compiled(function, True)
+    return Compiled(function, True, False)
