@@ -18,6 +18,7 @@ from solvers.problem import Problem, Tuning, Workspace, make_problem, make_works
 
 _MOST_SILENT = 256  # neighbours whose mode one agent remembers
 _TOLERANCE = 0.02
+_GUARD_TOLERANCE = 0.1  # its margins jump with every late message, and cover a rougher optimum
 
 
 def message_format(fleet: Fleet) -> messages.Format:
@@ -58,7 +59,7 @@ def tuning_for(fleet: Fleet, sample_time: int) -> Tuning:
         # A higher gain rings, because each U̇ feeds the neighbour's next one.
         zeta=controller.zeta or min(10.0, 0.2 * SECOND / sample_time),
         correctors=controller.correctors,
-        tolerance=controller.tolerance or _TOLERANCE,
+        tolerance=controller.tolerance or (_GUARD_TOLERANCE if controller.guard else _TOLERANCE),
         curvature=0.0 if fleet.features.bounded else 1.0,
         preconditioned=not plain
         if controller.preconditioner is None
