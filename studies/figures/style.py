@@ -17,6 +17,10 @@ MARKERS = ("o", "s", "^", "D", "v", "P", "X")
 _ZERO_WIDTH_SPACE = "\u200b"
 
 
+class NothingToDraw(ValueError):
+    """The result does not hold what a figure shows."""
+
+
 def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
 
@@ -43,6 +47,9 @@ def add_legend(figure: Figure, columns: int = 4) -> None:
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if entries:
+        # A letter of the legend is about 0.07 inches wide, and a sample of a line 0.7.
+        widest = 0.07 * max(map(len, entries)) + 0.7
+        columns = max(1, min(columns, int(figure.get_figwidth() / widest)))
         figure.legend(
             list(entries.values()),
             list(entries),

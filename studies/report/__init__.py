@@ -1,1 +1,33 @@
 """Self-contained web pages about runs and sweeps."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import sim
+from sim.errors import ResultError
+from sim.reading.files import AnyPath
+
+__all__ = ["write_report"]
+
+
+def write_report(files: Sequence[AnyPath], page: AnyPath) -> None:
+    """Write the page of one run, of several runs overlaid, or of one sweep."""
+    from studies.report.run_page import run_page
+    from studies.report.sweep_page import sweep_page
+
+    if isinstance(files, str | os.PathLike):
+        files = [files]
+    if not files:
+        raise ResultError("a report needs at least one result file")
+    results = [sim.load(file) for file in files]
+    target = Path(page).expanduser()
+    for result in results:
+        if result.path and target.exists() and target.samefile(result.path):
+            raise ResultError(f"{page}: is a result; choose another name for the page")
+        if isinstance(result, sim.Sweep) and len(results) > 1:
+            raise ResultError(f"{result.path}: is a sweep, which needs a report of its own")
+    if isinstance(results[0], sim.Sweep):
+        sweep_page(results[0]).write(target)
+    else:
+        run_page([run for run in results if isinstance(run, sim.Run)]).write(target)

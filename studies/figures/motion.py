@@ -1,0 +1,148 @@
+"""Figures of what the agents did."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from sim.errors import suggestion
+from studies.figures.overlay import Runs, labelled, line_style, short, with_unit
+from studies.figures.scenery import Scenery, scenery_of
+from studies.figures.style import GREY, PALETTE, NothingToDraw, add_legend, colour, new_figure
+from studies.figures.thinning import envelope
+
+_PARTS = 500
+_POINTS_PER_FIGURE = 200_000
+_MOST_PANELS = 5
+
+
+def lateral_position(runs: Runs) -> Figure:
+    """Each car's distance from the road's centre line."""
+    if not any(scenery_of(run).on_road for run in labelled(runs).values()):
+        raise NothingToDraw("a lateral position needs a road; use `variable` for other models")
+    return variable(runs, "y", "lateral position")
+
+
+def speed(runs: Runs) -> Figure:
+    return variable(runs, "speed")
+
+
+def variable(runs: Runs, column: str, name: str | None = None) -> Figure:
+    """Any state or input against time. Several runs of a few agents get a panel for each agent."""
+    everything = _recorded(runs)
+    sceneries = {label: s for label, s in everything.items() if column in s.variables}
+    if not sceneries:
+        advice = suggestion(column, next(iter(everything.values())).variables)
+        raise NothingToDraw(f"there is no state or input {column!r}; {advice}")
+    count = max(scenery.count for scenery in sceneries.values())
+    places = {label: place for place, label in enumerate(labelled(runs))}
+    panels = count if len(places) > 1 and count <= _MOST_PANELS else 1
+    size = (6.4, max(3.2, 1.0 + 1.15 * panels))
+    figure, grid = new_figure(panels, size=size, sharex=True, squeeze=False)
+    parts = int(np.clip(_POINTS_PER_FIGURE // (2 * count * len(sceneries)), 10, _PARTS))
+    for label, scenery in sceneries.items():
+        styles = _agent_styles(scenery)
+        for agent in range(scenery.count):
+            axes = grid[agent % panels, 0]
+            times, values = scenery.track("time", agent), scenery.track(column, agent)
+            shown = envelope(values, parts)
+            style = line_style(places[label], label) if len(places) > 1 else styles[agent]
+            axes.plot(times[shown], values[shown], **style)
+            if panels > 1:
+                axes.set_title(short(scenery.names[agent]), loc="left", fontsize="small", pad=2)
+    quantity = with_unit(name or column, next(iter(sceneries.values())).units[column])
+    if panels > 1:
+        figure.supylabel(quantity, fontsize="medium")
+    else:
+        grid[0, 0].set_ylabel(quantity)
+    for axes in grid.flat:
+        axes.ticklabel_format(axis="y", useOffset=False)
+    grid[-1, 0].set_xlabel("time (s)")
+    add_legend(figure)
+    return figure
+
+
+def paths(runs: Runs) -> Figure:
+    """The paths from above, each with a dot at its start. A straight road is squeezed to fit."""
+    sceneries = {label: s for label, s in _recorded(runs).items() if s.pose}
+    if not sceneries:
+        raise NothingToDraw("this model has no position")
+    first, places = next(iter(sceneries.values())), list(labelled(runs))
+    figure, axes = new_figure(size=(6.4, 3.2))
+    for label, scenery in sceneries.items():
+        if scenery.plane_pose != first.plane_pose:
+            continue
+        styles, parts = _agent_styles(scenery), max(10, min(_PARTS, 50_000 // scenery.count))
+        points = scenery.at(scenery.times, scenery.plane_pose[:2])
+        for agent, (x, y) in enumerate(points.transpose(1, 2, 0)):
+            shown = np.union1d(envelope(x, parts), envelope(y, parts))
+            style = line_style(places.index(label), label) if len(places) > 1 else styles[agent]
+            axes.plot(x[shown], y[shown], marker="o", markevery=[0], markersize=4, **style)
+    names = first.plane_pose[:2]
+    if first.on_road and first.plane_pose == first.pose:
+        axes.set(xlabel="distance along the road (m)", ylabel="lateral position (m)")
+    else:
+        labels = (with_unit(n.removeprefix("plane_"), first.units.get(n, "")) for n in names)
+        axes.set(**dict(zip(("xlabel", "ylabel"), labels, strict=True)))
+        axes.set_aspect("equal", adjustable="datalim")
+    add_legend(figure)
+    return figure
+
+
+def gap(runs: Runs) -> Figure:
+    """The least gap between any two true footprints, with the closest approach marked."""
+    sceneries, places = _recorded(runs), list(labelled(runs))
+    found = {label: s.gaps for label, s in sceneries.items() if s.gaps is not None}
+    if not found:
+        raise NothingToDraw("a gap needs two agents with a shape")
+    figure, axes = new_figure(size=(6.4, 3.2))
+    for label, gaps in found.items():
+        shown, style = envelope(gaps.least, _PARTS), line_style(places.index(label), label)
+        time, least = gaps.times[gaps.closest], gaps.least[gaps.closest]
+        who = [style["label"]]
+        if len(places) == 1:
+            who = [short(sceneries[label].names[agent], 24) for agent in gaps.pairs[gaps.closest]]
+        what = f"{least:.3g} m" if least else "first contact"
+        style["label"] = f"{' and '.join(who)}: {what} at {time:g} s"
+        axes.plot(gaps.times[shown], gaps.least[shown], **style)
+        axes.plot(time, least, "o", color=style["color"], markersize=5, clip_on=False)
+    _stretch_small_values(axes, max(gaps.least.max() for gaps in found.values()))
+    axes.set(xlabel="time (s)", ylabel="least gap (m)")
+    add_legend(figure, columns=2)
+    return figure
+
+
+def _stretch_small_values(axes: Axes, largest: float) -> None:
+    """Linear up to 1 and logarithmic above, so that both 0.2 m and 200 m can be read."""
+    if largest > 5:
+        axes.set_yscale("symlog", linthresh=1, linscale=1)
+        steps = (1, 3) if largest < 1e3 else (1,)
+        ticks = [0, 0.5, *(step * 10**power for power in range(13) for step in steps)]
+        ticks = [tick for tick in ticks if tick <= largest]
+        axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_ylim(0, 1.15 * largest if 0 < largest < np.inf else 1)
+
+
+def _recorded(runs: Runs) -> dict[str, Scenery]:
+    sceneries = {label: scenery_of(run) for label, run in labelled(runs).items()}
+    recorded = {label: scenery for label, scenery in sceneries.items() if len(scenery.times)}
+    if not recorded:
+        raise NothingToDraw('no states were recorded; run with record = "states" or "full"')
+    return recorded
+
+
+def _agent_styles(scenery: Scenery) -> list[dict]:
+    """A colour each while the colours last. In a crowd, only the closest two stand out."""
+    own = [{"color": colour(i), "label": short(name, 24)} for i, name in enumerate(scenery.names)]
+    if scenery.count <= 2 * len(PALETTE):
+        return [
+            style | {"linewidth": 1.3, "linestyle": "-" if index < len(PALETTE) else "--"}
+            for index, style in enumerate(own)
+        ]
+    label = "other agents" if scenery.gaps else f"{scenery.count:,} agents"
+    styles: list[dict] = [{"color": GREY, "linewidth": 0.5, "alpha": 0.6, "label": label}] * len(
+        own
+    )
+    for place, agent in enumerate(scenery.gaps.pairs[scenery.gaps.closest] if scenery.gaps else ()):
+        styles[agent] = {"color": colour(place), "label": f"{own[agent]['label']} (closest pair)"}
+        styles[agent]["zorder"] = 3
+    return styles

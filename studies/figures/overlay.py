@@ -1,0 +1,46 @@
+"""One run or several, each with a label and a line style."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sim
+from studies.figures.style import DASHES, colour, plain
+
+Runs = sim.Run | Sequence[sim.Run] | Mapping[str, sim.Run]
+"""One run, several, or several by label."""
+
+_LONGEST_LABEL = 40
+
+
+def labelled(runs: Runs) -> dict[str, sim.Run]:
+    """Unless labels are given, they are the files' names, or their paths where those are alike."""
+    if isinstance(runs, Mapping):
+        found = dict(runs)
+    else:
+        listed = list(runs) if isinstance(runs, Sequence) else [runs]
+        paths = [getattr(run, "path", None) for run in listed]
+        labels = [path.stem if path else f"run {n}" for n, path in enumerate(paths, 1)]
+        if len(set(labels)) < len(labels):
+            labels = [str(path or label) for path, label in zip(paths, labels, strict=True)]
+        if len(set(labels)) < len(labels):
+            labels = [f"{n}: {label}" for n, label in enumerate(labels, 1)]
+        found = dict(zip(labels, listed, strict=True))
+    if not found or not all(isinstance(run, sim.Run) for run in found.values()):
+        raise TypeError("give a run from sim.run or sim.load, or a list or dict of them")
+    return found
+
+
+def line_style(index: int, label: object) -> dict[str, Any]:
+    """Colour and dashes both differ, so that lines tell apart in grey print or lying together."""
+    dashes = DASHES[index % len(DASHES)]
+    return {"color": colour(index), "linestyle": dashes, "label": short(label), "linewidth": 1.4}
+
+
+def short(text: object, width: int = _LONGEST_LABEL) -> str:
+    """Text for a legend. The middle goes first, since names tend to differ at either end."""
+    whole, half = str(text), (width - 1) // 2
+    return plain(whole if len(whole) <= width else f"{whole[:half]}…{whole[-half:]}")
+
+
+def with_unit(name: str, unit: str) -> str:
+    return plain(f"{name} ({unit})" if unit else name)

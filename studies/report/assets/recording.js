@@ -1,0 +1,133 @@
+// One run, as it was at any time. On a road, x runs along the centre line and y across it.
+
+const INSTANT = 1e-6; // s: the resolution of packed times
+
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+const mix = (from, to, share) => (share ? from + share * (to - from) : from);
+
+// The first index in [low, high) whose sorted value exceeds `value`, or else `high`.
+function firstAbove(sorted, value, low = 0, high = sorted.length) {
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (sorted[middle] > value) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+// The index at or before `value`, the one after, and how far between them it lies.
+function bracket(sorted, value) {
+  const before = Math.max(firstAbove(sorted, value) - 1, 0);
+  const after = Math.min(before + 1, sorted.length - 1);
+  const span = sorted[after] - sorted[before];
+  return [before, after, span ? clamp((value - sorted[before]) / span, 0, 1) : 0];
+}
+
+class Recording {
+  constructor(data) {
+    Object.assign(this, data);
+    this.count = this.names.length;
+    this.times = this.frames.time;
+    this.end = this.times.at(-1);
+    this.isCurved = Boolean(this.road.s);
+  }
+
+  nearestFrame(time) {
+    const [before, after, share] = bracket(this.times, time);
+    return share > 0.5 ? after : before;
+  }
+
+  // Each agent's pose. `third` is the heading on a road, and else the height.
+  poses(time) {
+    const [before, after, share] = bracket(this.times, time);
+    const { x, y, third, speed } = this.frames;
+    return this.names.map((_, agent) => {
+      const start = agent * this.times.length;
+      const at = (column) => mix(column[start + before], column[start + after], share);
+      return { agent, x: at(x), y: at(y), third: at(third), speed: speed ? at(speed) : NaN };
+    });
+  }
+
+  // The least gap in the nearest frame, and between whom.
+  gap(time) {
+    const { gap, pair } = this.frames;
+    const frame = this.nearestFrame(time);
+    return gap && { size: gap[frame], pair: [pair[frame], pair[this.times.length + frame]] };
+  }
+
+  // The rows of an agent's newest snapshot, unless it has missed one, as after a failure.
+  snapshot(table, agent, time) {
+    if (!table) return [];
+    const start = firstAbove(table.agent, agent - 1);
+    const end = firstAbove(table.time, time + INSTANT, start, firstAbove(table.agent, agent));
+    if (end === start || time - table.time[end - 1] > 1.99 * table.interval) return [];
+    const first = firstAbove(table.time, table.time[end - 1] - INSTANT / 2, start, end);
+    return Array.from({ length: end - first }, (_, offset) => first + offset);
+  }
+
+  plan(agent, time) {
+    return this.snapshot(this.plans, agent, time).map((row) => [this.plans.x[row], this.plans.y[row]]);
+  }
+
+  // What an agent knows of its neighbours. A belief moves with the truth between snapshots,
+  // at its last error: left in place, it would show an error that the agent never made.
+  neighbours(agent, time, poses) {
+    const { other, age, sensed, errorX, errorY, halfLength, halfWidth } = this.views ?? {};
+    return this.snapshot(this.views, agent, time).map((row) => {
+      const truth = poses[other[row]];
+      return {
+        truth,
+        age: age[row],
+        isSensed: sensed?.[row] >= 0.5,
+        belief: errorX && { ...truth, x: truth.x + errorX[row], y: truth.y + errorY[row] },
+        halves: halfLength && [halfLength[row], halfWidth[row]],
+      };
+    });
+  }
+
+  // The half-axes of the ellipse around `other` that `own` keeps its centre out of.
+  keepOutAxes(own, other, otherHalves) {
+    const { axes, clearance } = this.keepOut[own.agent];
+    if (axes) return axes;
+    const halves = ({ agent, third }) => {
+      const [straight, turned] = [Math.abs(Math.cos(third)), Math.abs(Math.sin(third))];
+      const [length, width] = [this.length[agent], this.width[agent]];
+      const sides = [length * straight + width * turned, length * turned + width * straight];
+      return sides.map((side) => (side + clearance) / 2);
+    };
+    const theirs = otherHalves ?? halves(other);
+    return halves(own).map((half, axis) => Math.SQRT2 * (half + theirs[axis]));
+  }
+
+  // A place in the plane, and the direction of the road there. Past its ends it goes straight on.
+  toPlane(x, y) {
+    if (!this.isCurved) return [x, y, 0];
+    const { s, plane_x, plane_y, direction } = this.road;
+    const [before, after, share] = bracket(s, x);
+    const at = (column) => mix(column[before], column[after], share);
+    const [angle, beyond] = [at(direction), x - at(s)];
+    const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
+    return [at(plane_x) + beyond * cos - y * sin, at(plane_y) + beyond * sin + y * cos, angle];
+  }
+
+  // The corners of a true footprint, in the plane.
+  outline({ agent, x, y, third }) {
+    const [length, width] = [this.length[agent] / 2, this.width[agent] / 2];
+    if (!this.onRoad) return this.ellipse(x, y, length, width);
+    const corners = [[length, width], [-length, width], [-length, -width], [length, -width]];
+    return this.onBody({ x, y, third }, corners);
+  }
+
+  onBody({ x, y, third }, points) {
+    const [centreX, centreY, road] = this.toPlane(x, y);
+    const [cos, sin] = [Math.cos(road + third), Math.sin(road + third)];
+    return points.map(([a, b]) => [centreX + a * cos - b * sin, centreY + a * sin + b * cos]);
+  }
+
+  ellipse(x, y, along, across) {
+    return Array.from({ length: 48 }, (_, index) => {
+      const angle = (index * Math.PI) / 24;
+      return this.toPlane(x + along * Math.cos(angle), y + across * Math.sin(angle));
+    });
+  }
+}

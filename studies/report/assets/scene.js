@@ -1,0 +1,235 @@
+// The view from above.
+
+const INK = "#1c2430";
+const FAINT = "#5b6675";
+const ALARM = "#d55e00";
+// Upper bounds in seconds. The colours also darken and the lines thicken, so no hue is needed.
+const AGES = [
+  [0.03, "#56c596", "≤ 30 ms"],
+  [0.1, "#21918c", "≤ 100 ms"],
+  [0.3, "#3b528b", "≤ 300 ms"],
+  [1, "#6a1b7a", "≤ 1 s"],
+  [Infinity, "#1a0420", "older"],
+];
+const MOST_LABELS = 40;
+
+const shorten = (text, most = 24) => {
+  const letters = [...text];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+};
+const tidy = (number) => String(Number(number.toPrecision(10)));
+
+// `state` is the player's: the run, the time, the chosen agent, the camera and the layers.
+class Scene {
+  constructor(canvas, state) {
+    Object.assign(this, state, freshContext(canvas));
+    const { run, poses, camera } = this;
+    this.own = poses[this.chosen];
+    camera.aim(run, poses, this.follow && this.own, this.width, this.height);
+    this.visible = poses.filter(({ x, y }) => camera.sees(run.toPlane(x, y), 80));
+  }
+
+  draw() {
+    const { layers, run } = this;
+    this.pen.fillStyle = run.onRoad && run.road.width ? "#e9efe6" : "#f9fafb";
+    this.pen.fillRect(0, 0, this.width, this.height);
+    if (run.onRoad) this.drawRoad();
+    else this.drawGrid();
+    if (layers.keepOut && run.keepOut[this.chosen]) this.drawKeepOut();
+    if (layers.allLinks) this.visible.forEach((pose) => this.drawLinks(pose, 0.45));
+    if (layers.links) this.drawLinks(this.own, 1);
+    if (layers.plans) this.visible.forEach((pose) => this.drawPlan(pose));
+    if (layers.others) this.companions.forEach((other) => this.drawCompanion(other));
+    const lowestFirst = this.visible.toSorted((a, b) => (run.onRoad ? 0 : a.third - b.third));
+    lowestFirst.forEach((pose) => this.drawAgent(pose));
+    if (layers.beliefs) this.drawBeliefs();
+    this.drawLabels();
+    this.drawScale();
+  }
+
+  colour(agent) {
+    const isControlled = this.run.behaviour[agent] === "cooperative";
+    return isControlled ? this.palette[agent % (this.palette.length - 1)] : "#7a828c";
+  }
+
+  screen({ x, y }) {
+    return this.camera.toScreen(this.run.toPlane(x, y));
+  }
+
+  shape(places, { fill, stroke, width = 1, dashes = [], open = false }) {
+    const { pen } = this;
+    pen.beginPath();
+    for (const place of places) pen.lineTo(...this.camera.toScreen(place));
+    if (!open) pen.closePath();
+    Object.assign(pen, { fillStyle: fill, strokeStyle: stroke, lineWidth: width });
+    pen.setLineDash(dashes);
+    if (fill) pen.fill();
+    if (stroke) pen.stroke();
+    pen.setLineDash([]);
+  }
+
+  dot([x, y], radius, colour) {
+    this.pen.beginPath();
+    this.pen.arc(x, y, radius, 0, 2 * Math.PI);
+    this.pen.fillStyle = colour;
+    this.pen.fill();
+  }
+
+  write(text, x, y, colour, align = "center") {
+    Object.assign(this.pen, { fillStyle: colour, strokeStyle: "#ffffffd0", lineWidth: 3 });
+    this.pen.textAlign = align;
+    this.pen.strokeText(text, x, y);
+    this.pen.fillText(text, x, y);
+  }
+
+  drawRoad() {
+    const { run, camera } = this;
+    const [first, last] = this.follow ? [this.own.x, this.own.x] : extent(this.poses.map((p) => p.x));
+    const [start, end] = [first - 1.6 * camera.reach, last + 1.6 * camera.reach];
+    const steps = run.isCurved ? 600 : 1;
+    const line = (y) =>
+      Array.from({ length: steps + 1 }, (_, step) => run.toPlane(mix(start, end, step / steps), y));
+    const half = run.road.width / 2;
+    if (half) {
+      this.shape([...line(half), ...line(-half).reverse()], { fill: "#f9fafb" });
+      for (const y of [half, -half]) this.shape(line(y), { stroke: FAINT, width: 1.5, open: true });
+    }
+    this.shape(line(0), { stroke: "#c3cad4", open: true });
+    const step = roundStep(110 / camera.scale);
+    const aside = half || (run.isCurved ? 60 : this.height / 2 - 22) / camera.scale;
+    const firstMark = Math.ceil(start / step);
+    for (let mark = 0; mark < Math.min(end / step - firstMark, 400); mark++) {
+      const s = (firstMark + mark) * step;
+      this.shape([run.toPlane(s, aside), run.toPlane(s, -aside)], { stroke: "#e1e5eb" });
+      const [x, y] = this.screen({ x: s, y: -aside - 12 / camera.scale });
+      this.write(`${tidy(s)} m`, x, Math.min(y + 4, run.isCurved ? Infinity : this.height - 6), FAINT);
+    }
+  }
+
+  drawGrid() {
+    const { camera } = this;
+    const step = roundStep(60 / camera.scale);
+    const [lines, far] = [Math.min(Math.ceil(camera.reach / step), 200), camera.reach];
+    for (let line = -lines; line <= lines; line++) {
+      const [x, y] = [camera.x, camera.y].map((centre) => (Math.round(centre / step) + line) * step);
+      this.shape([[x, camera.y - far], [x, camera.y + far]], { stroke: "#e1e5eb" });
+      this.shape([[camera.x - far, y], [camera.x + far, y]], { stroke: "#e1e5eb" });
+      const [left, top] = camera.toScreen([x, y]);
+      this.write(tidy(x), left, this.height - 6, FAINT);
+      if (top > 36 && top < this.height - 20) this.write(tidy(y), 6, top + 4, FAINT, "left");
+    }
+  }
+
+  // Around the belief where there is one, since that is what the controller avoids.
+  drawKeepOut() {
+    const { run, own } = this;
+    const isCentral = !run.views?.errorX;
+    const others = isCentral ? this.visible.map((truth) => ({ truth })) : this.neighbours;
+    for (const { truth, belief, halves } of others) {
+      if (truth.agent === own.agent) continue;
+      const [centre, colour] = [belief ?? truth, this.colour(truth.agent)];
+      let axes = run.keepOutAxes(own, truth, halves);
+      if (!run.onRoad) {
+        // The cut through the sphere at the chosen agent's height.
+        axes = axes.map((axis) => Math.sqrt(Math.max(axis ** 2 - (own.third - truth.third) ** 2, 0)));
+      }
+      this.shape(run.ellipse(centre.x, centre.y, ...axes), { fill: `${colour}20`, stroke: `${colour}90` });
+    }
+  }
+
+  // Links bow, so that those along one lane and those of opposite direction lie apart.
+  drawLinks(pose, opacity) {
+    const { pen } = this;
+    const [x, y] = this.screen(pose);
+    pen.globalAlpha = opacity;
+    for (const { truth, age, isSensed } of this.run.neighbours(pose.agent, this.time, this.poses)) {
+      const [toX, toY] = this.screen(truth);
+      const length = Math.hypot(toX - x, toY - y) || 1;
+      const bow = Math.min(0.22, (0.6 * this.height) / length);
+      const rank = AGES.findIndex(([bound]) => age <= bound + INSTANT);
+      pen.beginPath();
+      pen.moveTo(x, y);
+      pen.quadraticCurveTo((x + toX) / 2 + bow * (toY - y), (y + toY) / 2 - bow * (toX - x), toX, toY);
+      pen.strokeStyle = rank < 0 ? FAINT : AGES[rank][1];
+      pen.lineWidth = opacity * (1.5 + 0.5 * Math.max(rank, 0));
+      pen.setLineDash(isSensed || rank < 0 ? [5, 4] : []);
+      pen.stroke();
+    }
+    pen.setLineDash([]);
+    pen.globalAlpha = 1;
+  }
+
+  drawPlan({ agent }) {
+    const places = this.run.plan(agent, this.time).map(([x, y]) => this.run.toPlane(x, y));
+    const [colour, isOwn] = [this.colour(agent), agent === this.chosen];
+    this.shape(places, { stroke: `${colour}70`, width: isOwn ? 2 : 1.2, open: true });
+    if (this.visible.length > MOST_LABELS) return;
+    for (const place of places) this.dot(this.camera.toScreen(place), isOwn ? 2.4 : 1.8, colour);
+  }
+
+  drawCompanion(run) {
+    if (this.time > run.end + INSTANT) return;
+    for (const pose of run.poses(this.time)) {
+      if (!this.camera.sees(run.toPlane(pose.x, pose.y), 20)) continue;
+      const colour = this.colour(pose.agent);
+      this.shape(run.outline(pose), { fill: `${colour}28`, stroke: colour, width: 1.5, dashes: [2, 2] });
+    }
+  }
+
+  drawAgent(pose) {
+    const { run, gap } = this;
+    const [colour, pixels] = [this.colour(pose.agent), run.length[pose.agent] * this.camera.scale];
+    const [centre, isOwn] = [this.screen(pose), pose.agent === this.chosen];
+    if (gap?.size === 0 && gap.pair.includes(pose.agent)) {
+      this.shape(run.outline(pose), { stroke: `${ALARM}80`, width: 12 });
+    }
+    if (pixels < 7) this.dot(centre, isOwn ? 5.5 : 4, colour);
+    this.shape(run.outline(pose), { fill: colour, stroke: isOwn ? INK : null, width: 1.5 });
+    if (run.onRoad && pixels > 20) {
+      const [length, width] = [run.length[pose.agent], run.width[pose.agent]];
+      const windscreen = [[0.27, 0.4], [0.13, 0.34], [0.13, -0.34], [0.27, -0.4]];
+      const corners = windscreen.map(([along, across]) => [along * length, across * width]);
+      this.shape(run.onBody(pose, corners), { fill: "#ffffffb0" });
+    }
+    if (pixels > 14) this.dot(centre, 2, "#fff");
+  }
+
+  drawBeliefs() {
+    for (const { truth, belief } of this.neighbours) {
+      if (!belief) continue;
+      const ends = [truth, belief].map(({ x, y }) => this.run.toPlane(x, y));
+      this.shape(this.run.outline(belief), { stroke: INK, width: 1.3, dashes: [5, 3] });
+      this.shape(ends, { stroke: INK, open: true });
+      this.dot(this.screen(belief), 2, INK);
+    }
+  }
+
+  // The chosen agent's label goes first, and any label that would cover another is left out.
+  drawLabels() {
+    const { run, camera } = this;
+    const inView = this.visible.filter(({ x, y }) => camera.sees(run.toPlane(x, y)));
+    const taken = [];
+    for (const pose of [this.own, ...(inView.length > MOST_LABELS ? [] : inView)]) {
+      if (taken.some(({ agent }) => agent === pose.agent)) continue;
+      let text = shorten(run.names[pose.agent]);
+      if (run.onRoad && Number.isFinite(pose.speed) && camera.scale > 5) text += ` · ${pose.speed.toFixed(1)} m/s`;
+      if (!run.onRoad && pose.third) text += ` · z ${pose.third.toFixed(1)}`;
+      const [[x, y], half] = [this.screen(pose), this.pen.measureText(text).width / 2];
+      const lift = (run.width[pose.agent] * camera.scale) / 2 + 9;
+      const rows = run.onRoad && pose.y < 0 ? [y + lift + 8, y - lift] : [y - lift, y + lift + 8];
+      const isFree = (row) => taken.every((t) => Math.abs(t.row - row) > 13 || Math.abs(t.x - x) > t.half + half + 4);
+      const row = rows.find(isFree);
+      if (row === undefined) continue;
+      taken.push({ agent: pose.agent, x, row, half });
+      this.write(text, x, row, INK);
+    }
+  }
+
+  drawScale() {
+    const length = roundStep(45 / this.camera.scale);
+    const pixels = length * this.camera.scale;
+    this.pen.fillStyle = INK;
+    this.pen.fillRect(12, 15, pixels, 2);
+    this.write(`${tidy(length)} ${this.run.unit}`, 18 + pixels, 20, INK, "left");
+  }
+}

@@ -1,0 +1,33 @@
+"""The region around a neighbour that an agent's controller keeps its own centre out of."""
+
+import math
+from typing import Any
+
+import sim
+
+
+def keep_out(run: sim.Run) -> list[dict[str, Any] | None]:
+    """For each agent the half-axes, or with the guard its clearance, as they depend on the pair.
+
+    None for an agent without a controller, or with a user's model or controller, whose
+    constraints the result does not hold.
+    """
+    from vehicles.catalogue import MODELS
+    from vehicles.drone import Drone
+
+    scenario, controller = run.scenario, run.scenario["controller"]
+    listed = scenario["agents"]
+
+    def region(index: int, behaviour: str) -> dict[str, Any] | None:
+        own = listed[index] if index < len(listed) else {"model": None, "parameters": {}}
+        model, given = own["model"] or scenario["model"], scenario["parameters"] | own["parameters"]
+        if behaviour != "cooperative" or model not in MODELS or controller.get("custom"):
+            return None
+        if model == "drone":
+            return {"axes": [given.get("separation", Drone.parameters["separation"])] * 2}
+        if controller["guard"]:
+            return {"clearance": given.get("clearance", scenario["guard"]["clearance"])}
+        sizes = (given.get(f"ellipse_{n}", controller["ellipse"][n]) for n in ("length", "width"))
+        return {"axes": [math.sqrt(2 * max(size, 0)) for size in sizes]}
+
+    return [region(*entry) for entry in enumerate(run.agents["behaviour"])]

@@ -1,0 +1,195 @@
+"""What the replay is given of each run, thinned until the page is small."""
+
+import json
+import math
+from collections.abc import Mapping
+from string import Template
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import sim
+from studies.figures.scenery import scenery_of
+from studies.figures.style import PALETTE
+from studies.figures.thinning import lowest_of_each
+from studies.report.keep_out import keep_out
+from studies.report.packing import pack
+from studies.report.page import Page, asset
+
+BUDGET = 3_000_000
+"""Bytes of the page for all replays together."""
+
+_MILLI, _FINE = 1e3, 1e4  # counts per unit: millimetres, and tenths of a milliradian
+_TIMES = 1e6
+_AROUND_CLOSEST = 10  # frames on either side that are never thinned
+_FEWEST_FRAMES = 30
+_MOST_FRAMES = 20_000
+_MOST_NEIGHBOURS = 12
+_MOST_EVENTS = 2000
+_SCRIPTS = ("unpack.js", "recording.js", "camera.js", "scene.js", "strips.js", "player.js")
+
+
+def can_replay(run: sim.Run) -> bool:
+    scenery = scenery_of(run)
+    return bool(scenery.pose) and len(scenery.times) > 0
+
+
+def add_replay(page: Page, runs: Mapping[str, sim.Run]) -> None:
+    recordings = [recording(label, run, BUDGET // len(runs)) for label, run in runs.items()]
+    data = _as_json({"runs": recordings, "palette": PALETTE})
+    markup = Template(asset("replay.html")).substitute(data=data)
+    page.widget(markup, [asset("replay.css")], map(asset, _SCRIPTS))
+
+
+def recording(label: str, run: sim.Run, budget: int) -> dict[str, Any]:
+    """Half the budget is for the poses, and a quarter each for plans and for beliefs."""
+    scenery, scheme = scenery_of(run), run.scenario["controller"]["scheme"]
+    gaps = scenery.gaps
+    closest = float(gaps.times[gaps.closest]) if gaps else 0.0
+    sizes, count = scenery.sizes, scenery.count
+    views = _views(run) if scheme != "centralized" else None
+    return {
+        "label": label,
+        "scheme": scheme,
+        "onRoad": scenery.on_road,
+        "unit": scenery.units.get(scenery.pose[0], ""),
+        "names": scenery.names,
+        "length": sizes[:, 0].tolist(),
+        "width": sizes[:, 1].tolist(),
+        "behaviour": scenery.agents["behaviour"].tolist(),
+        "keepOut": keep_out(run),
+        "road": _road(run),
+        "frames": _frames(run, budget // 2),
+        "closest": {"time": closest, "pair": gaps.pairs[gaps.closest].tolist()} if gaps else None,
+        "plans": _snapshots(run, _plans(run), closest, budget // 4),
+        "views": _snapshots(run, views, closest, budget // 4),
+        "events": _events(run.events[run.events["agent"].between(1, count)]),
+    }
+
+
+def _frames(run: sim.Run, budget: int) -> dict[str, Any]:
+    """Of each stretch of time, the instant with the least gap; and the first contacts."""
+    scenery, gaps = scenery_of(run), scenery_of(run).gaps
+    times, least = (gaps.times, gaps.least) if gaps else (scenery.times, 0 * scenery.times)
+    contacts = run.events.loc[run.events["event"] == "contact", "time"].to_numpy()
+    kept = np.searchsorted(times, contacts[:_FEWEST_FRAMES] - 1e-10)
+    if gaps:
+        kept = np.append(kept, gaps.closest + np.arange(-_AROUND_CLOSEST, _AROUND_CLOSEST + 1))
+    kept = kept.clip(0, len(times) - 1)
+    parts = min(_MOST_FRAMES, budget // scenery.count)
+    while True:
+        shown = np.union1d(lowest_of_each(least, max(parts, _FEWEST_FRAMES)), kept)
+        x, y, third, speed = scenery.at(times[shown], (*scenery.pose, "speed")).T
+        frames = {
+            "recorded": len(times),
+            "time": pack(times[shown], _TIMES),
+            "x": pack(x, _MILLI),
+            "y": pack(y, _MILLI),
+            "third": pack(third, _FINE if scenery.on_road else _MILLI),
+            "speed": pack(speed, 100) if "speed" in scenery.variables else None,
+            "gap": pack(least[shown], _FINE) if gaps else None,
+            "pair": pack(gaps.pairs[shown].T) if gaps else None,
+        }
+        if _size(frames) <= budget or parts <= _FEWEST_FRAMES:
+            return frames
+        parts = min(parts, len(shown)) // 2
+
+
+def _plans(run: sim.Run) -> pd.DataFrame | None:
+    scenery, plans = scenery_of(run), run.plans
+    place = _shared_place(run, plans.columns[3:])
+    if place is None or plans.empty:
+        return None
+    x, y = (plans[name] for name in place)
+    # About twenty points draw any plan.
+    nodes = plans.groupby(["agent", "time"]).cumcount()
+    last = run.scenario["controller"]["steps"] - 1
+    wanted = (nodes % math.ceil((last + 1) / 20) == 0) | (nodes == last)
+    rows = plans[["agent", "time"]].assign(x=x, y=y)
+    return rows[wanted & rows["agent"].between(1, scenery.count)]
+
+
+def _views(run: sim.Run) -> pd.DataFrame | None:
+    """What each agent knew of its nearest neighbours: a belief as its error against the truth."""
+    scenery, rows = scenery_of(run), run.beliefs
+    place = _shared_place(run, rows.columns[5:])
+    if rows.empty:  # A central station holds no beliefs, but its pairs have ages.
+        rows, place = run.couplings.dropna(subset="other"), None
+        rows = rows[rows["time"].isin(run.plans["time"].unique())]
+    if rows.empty:
+        return None
+    views = rows[["agent", "time", "other", "age"]].astype({"other": int})
+    times = views["time"].to_numpy()
+    own, other = (scenery.positions(views[n].to_numpy() - 1, times) for n in ("agent", "other"))
+    if place is not None:
+        views[["errorX", "errorY"]] = rows[list(place)].to_numpy() - other
+        views["sensed"] = rows["sensed"]
+        if {"half_length", "half_width"} <= set(rows):
+            views[["halfLength", "halfWidth"]] = rows[["half_length", "half_width"]].to_numpy()
+    distance = pd.Series(np.hypot(*(own - other).T), views.index)
+    nearness = distance.groupby([views["agent"], views["time"]]).rank(method="first")
+    return views[nearness <= _MOST_NEIGHBOURS]
+
+
+def _shared_place(run: sim.Run, shared: pd.Index) -> tuple[str, ...] | None:
+    """Which two of the values that agents share are their position."""
+    if scenery_of(run).on_road:
+        return tuple(shared[:2])
+    return ("x", "y") if {"x", "y"} <= set(shared) else None
+
+
+def _snapshots(
+    run: sim.Run, rows: pd.DataFrame | None, closest: float, budget: int
+) -> dict[str, Any] | None:
+    """Rows by agent and time, from evenly spaced snapshots and those at the closest approach."""
+    if rows is None:
+        return None
+    interval = max(run.scenario["snapshot_interval"], float(run.agents["sample_time"].min()))
+    rows = rows.sort_values(["agent", "time"], kind="stable")
+    numbers = np.floor(rows["time"].to_numpy() / interval + 1e-6).astype(int)
+    is_closest = np.isin(int(closest / interval + 1e-6) - numbers, (0, 1))
+    stride = math.ceil(len(rows) / budget * 2)
+    while True:
+        shown = rows[(numbers % stride == 0) | is_closest]
+        if stride > numbers.max() and len(shown) > budget:
+            return None
+        columns: dict[str, Any] = {"interval": stride * interval}
+        for name, values in shown.items():
+            per_unit = {"agent": 1, "other": 1, "time": _TIMES}.get(str(name), _MILLI)
+            columns[str(name)] = pack(values - (name in ("agent", "other")), per_unit)
+        if _size(columns) <= budget:
+            return columns
+        if stride > numbers.max():
+            return None
+        stride *= 2
+
+
+def _road(run: sim.Run) -> dict[str, Any]:
+    road: dict[str, Any] = {"width": run.scenario["road"].get("width")}
+    if len(run.road):
+        stations = run.road.iloc[lowest_of_each(np.zeros(len(run.road)), 50_000)]
+        road |= {name: pack(stations[name], _FINE) for name in ("s", "plane_x", "plane_y")}
+        road["direction"] = pack(np.unwrap(stations["direction"]), 1e6)
+    return road
+
+
+def _events(events: pd.DataFrame) -> dict[str, Any]:
+    """If there are too many, the rare kinds stay and the common ones are cut short."""
+    turn = events.groupby("event", observed=True).cumcount()
+    shown = events.loc[turn.sort_values(kind="stable").index[:_MOST_EVENTS]].sort_index()
+    return {
+        "time": shown["time"].tolist(),
+        "kind": shown["event"].tolist(),
+        "agent": (shown["agent"] - 1).tolist(),
+        "other": (shown["other"].fillna(0) - 1).tolist(),
+    }
+
+
+def _size(data: object) -> int:
+    return len(json.dumps(data))
+
+
+def _as_json(data: object) -> str:
+    """With no "<" in it, no name can end the script element that holds it."""
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
