@@ -1,10 +1,13 @@
 """Who solves what, and when. Each scheme is one subclass of `Scheme`."""
 
+from sim.errors import ScenarioError
 from sim.scenario.schema import Scenario
 from sim.schemes.base import Scheme
 from sim.schemes.centralized import Centralized
+from sim.schemes.custom import Custom
 from sim.schemes.decentralized import Decentralized
 from sim.schemes.remote import Remote
+from sim.schemes.turns import Grouped, Sequential
 
 __all__ = ["Scheme", "scheme_of"]
 
@@ -12,8 +15,15 @@ _SCHEMES: dict[str, type[Scheme]] = {
     "decentralized": Decentralized,
     "centralized": Centralized,
     "remote": Remote,
+    "sequential": Sequential,
+    "grouped": Grouped,
 }
 
 
 def scheme_of(scenario: Scenario) -> type[Scheme]:
-    return _SCHEMES[scenario.controller.scheme]
+    controller = scenario.controller
+    if controller.custom is not None:
+        return Custom
+    if controller.options:
+        raise ScenarioError("controller.options needs controller.custom")
+    return _SCHEMES[controller.scheme]
