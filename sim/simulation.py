@@ -35,7 +35,7 @@ def check(scenario: Scenario) -> Fleet:
 
 class Simulation:
     def __init__(self, scenario: Scenario) -> None:
-        self._fleet = fleet = check(scenario)
+        self.fleet = fleet = check(scenario)
         scheme, count = scheme_of(scenario), len(fleet.vehicles)
         warn_of_surprises(fleet, scheme.uses_network)
         self._end = nanoseconds(scenario.duration)
@@ -58,24 +58,32 @@ class Simulation:
             record=self._level == "full",
             has_station=scheme.has_station,
         )
-        agents = build_agents(fleet, world.scene, self._network.post, form)
-        self._scheme = scheme(self._env, fleet, agents, self._network)
+        self.agents = build_agents(fleet, world.scene, self._network.post, form)
+        self._scheme = scheme(self._env, fleet, self.agents, self._network)
         self.columns = world.columns | descriptions.COLUMNS
 
-    def chunks(self) -> Iterator[tuple[float, dict[str, Rows]]]:
-        """The time reached, and the rows that are new since the last chunk."""
+    def start(self) -> None:
+        """Solve for the start and launch the processes. No agent has taken a sample yet."""
         env = self._env
         env.process(self._world.move(env, self._end))
         env.process(self._world.change_targets(env))
         env.run(until=env.timeout(0))  # the start needs the plants' places
         for process in self._scheme.processes():
             env.process(process)
-        tables = descriptions.fixed_tables(self._fleet)
+
+    def advance(self, until: int) -> None:
+        """Let everything happen that is due up to and including `until`, in nanoseconds."""
+        while self._env.peek() <= until:
+            self._env.step()
+
+    def chunks(self) -> Iterator[tuple[float, dict[str, Rows]]]:
+        """From the start on: the time reached, and the rows that are new since the last chunk."""
+        self.start()
+        tables = descriptions.fixed_tables(self.fleet)
         reached, stride = 0, max(1, int(_SOLVES_PER_CHUNK / self._solve_rate))
         while reached < self._end:
             reached = min(reached + stride, self._end)
-            while env.peek() <= reached:
-                env.step()
+            self.advance(reached)
             if reached == self._end:
                 self._network.finish()
             yield reached / SECOND, tables | self._take_rows()
@@ -102,7 +110,7 @@ class Simulation:
     def _choose_level(self, scenario: Scenario) -> str:
         if scenario.record != "auto":
             return scenario.record
-        solves, count = self._solve_rate * self._end, len(self._fleet.vehicles)
+        solves, count = self._solve_rate * self._end, len(self.fleet.vehicles)
         if solves * (4 + 1.5 * min(count - 1, _USUAL_RECEIVERS)) <= _MOST_ROWS:
             return "full"
         level = "states" if 2 * solves <= _MOST_ROWS else "summary"

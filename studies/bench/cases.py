@@ -1,0 +1,23 @@
+"""The scenarios that the benchmark runs, besides the bundled ones."""
+
+from typing import Any
+
+LOSSY = {"network.loss": 0.3, "network.delay": 0.1}
+
+# Five cars that pass each other, and all stay coupled throughout.
+PACK = {
+    "duration": 10.0,
+    "agents": [
+        {"s": 25.0 * place, "y": y, "speed": 30.0 - 2.5 * place}
+        for place, y in enumerate([0.2, -0.1, 0.1, -0.2, 0.0])
+    ],
+}
+GUARDED = {"controller.guard": True, "road.width": 14.0}
+# A car at its target would leave GMRES nothing to do, so this one changes lane.
+LONE_CAR = {"duration": 10.0, "agents": [{"s": 0.0, "y": 0.0, "target_y": 3.5, "speed": 30.0}]}
+
+
+def column(cars: int, duration: float) -> dict[str, Any]:
+    """Cars 30 m apart at mixed speeds, so that they begin to pass after a few seconds."""
+    traffic = {"cars": cars, "spacing": 30.0, "speed": [22.0, 28.0], "faster_behind": False}
+    return {"duration": duration, "traffic": traffic}

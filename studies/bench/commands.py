@@ -1,0 +1,60 @@
+"""`dmpc run` as a user meets it: the wait before it starts, its memory, and large fleets."""
+
+from collections.abc import Iterator
+
+from studies.bench.cases import LOSSY, column
+from studies.bench.findings import Finding
+from studies.bench.processes import dmpc, python
+from studies.bench.timing import alternate, timed
+
+
+def startup(rounds: int = 5) -> Iterator[Finding]:
+    run, imports = alternate(
+        lambda: dmpc("run", "overtake").seconds, timed(_import_libraries), rounds=rounds
+    )
+    yield Finding("dmpc run overtake, compiled before", run, "s")
+    yield Finding("that / importing its libraries", run / imports, at_most=2.5)
+    helps = [dmpc("--help") for _ in range(rounds)]
+    heavy = helps[0].heavy_imports
+    yield Finding("dmpc --help", [usage.seconds for usage in helps], "s")
+    yield Finding("heavy libraries that it imports", [len(heavy)], "", None, 0, ", ".join(heavy))
+
+
+def memory(rounds: int = 2) -> Iterator[Finding]:
+    _compile_first()
+    long, usual = alternate(
+        lambda: dmpc("run", "five-cars", "--set", "duration=1200").mebibytes,
+        lambda: dmpc("run", "five-cars").mebibytes,
+        rounds=rounds,
+        warm_up=False,
+    )
+    yield Finding("peak memory of five-cars", usual, "MiB")
+    yield Finding("ten times as long / as usual", long / usual, at_most=1.2)
+
+
+def crowds(duration: float = 20.0) -> Iterator[Finding]:
+    """The whole command counts, from starting Python to closing the file."""
+    _compile_first()
+    lossy = [f"--set={key}={value}" for key, value in LOSSY.items()]
+    for name, words in (("1,000 cars, ideal", []), ("1,000 cars, lossy", lossy)):
+        usage = dmpc("run", *words, file=column(1000, duration))
+        yield Finding(f"{name}: real-time factor", [duration / usage.seconds], at_least=1)
+        yield Finding(f"{name}: peak memory", [usage.mebibytes], "MiB", at_most=1024)
+    usage = dmpc("run", file=column(10_000, duration / 4))
+    yield Finding("10,000 cars: real-time factor", [duration / 4 / usage.seconds])
+    yield Finding("10,000 cars: peak memory", [usage.mebibytes], "MiB")
+
+
+def compiling() -> Iterator[Finding]:
+    seconds = dmpc("run", "overtake", cold=True).seconds
+    yield Finding("dmpc run overtake, first time", [seconds], "s", at_most=30)
+
+
+def _compile_first() -> None:
+    """The compiler's time and memory are not those of a run."""
+    dmpc("run", "overtake")
+
+
+def _import_libraries() -> None:
+    if failure := python("-c", "import numba, pandas, h5py, simpy"):
+        raise ChildProcessError(f"the benchmark's imports failed: {failure}")

@@ -1,0 +1,72 @@
+"""Whole runs in this process: the cost of an agent-step, and how it grows with the fleet."""
+
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import simpy
+
+import sim
+from sim.clock import Process
+from sim.scenario.loading import Source
+from studies.bench.cases import LOSSY, column
+from studies.bench.findings import Finding
+from studies.bench.timing import Trial, alternate, timed
+
+_EVENTS = 200_000
+
+
+def overhead(rounds: int = 9) -> Iterator[Finding]:
+    ideal, event, lossy = alternate(
+        _agent_step("five-cars", {}),
+        timed(_bare_events, _EVENTS),
+        _agent_step("five-cars", LOSSY),
+        rounds=rounds,
+    )
+    yield Finding("agent-step of five-cars", 1e6 * ideal, "µs")
+    yield Finding("agent-step / bare simpy event", ideal / event, at_most=12)
+    yield Finding("the same, 30 % loss and 100 ms delay", lossy / event, at_most=20)
+    tails = [sim.run("five-cars").solver.solve_time.quantile(0.999) for _ in range(rounds)]
+    yield Finding("99.9th percentile of solve_time", [1e6 * tail for tail in tails], "µs")
+
+
+def scaling(rounds: int = 5, duration: float = 5.0) -> Iterator[Finding]:
+    many, few = alternate(
+        *(_agent_step(column(cars, duration), {"record": "states"}) for cars in (1000, 100)),
+        rounds=rounds,
+    )
+    yield Finding("agent-step among 1,000 cars", 1e6 * many, "µs")
+    yield Finding("among 1,000 cars / among 100", many / few, at_most=1.3)
+
+
+def centralized(rounds: int = 7, duration: float = 5.0) -> Iterator[Finding]:
+    def joint_step(cars: int) -> Trial:
+        overrides = {"controller.scheme": "centralized", "record": "summary"}
+        return lambda: sim.run(column(cars, duration), overrides).summary["mean_solve_time"]
+
+    many, few = alternate(joint_step(100), joint_step(10), rounds=rounds)
+    yield Finding("centralized step, 100 cars / 10 cars", many / few, at_most=15)
+
+
+def _agent_step(scenario: Source, overrides: Mapping[str, Any]) -> Trial:
+    """A run from reading its scenario to closing its file, divided by its solves."""
+
+    def trial() -> float:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            began = perf_counter()
+            solves = sim.run(scenario, overrides, output=Path(folder, "run.h5")).summary["solves"]
+            return (perf_counter() - began) / solves
+
+    return trial
+
+
+def _bare_events() -> None:
+    def wait(env: simpy.Environment) -> Process:
+        for _ in range(_EVENTS):
+            yield env.timeout(1)
+
+    env = simpy.Environment()
+    env.process(wait(env))
+    env.run()

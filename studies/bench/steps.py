@@ -1,0 +1,64 @@
+"""One agent's compiled step, against other solvers and against itself."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from studies.bench.cases import GUARDED, LONE_CAR, PACK
+from studies.bench.findings import Finding
+from studies.bench.replay import Replay
+from studies.bench.textbook import Textbook
+from studies.bench.timing import Trial, alternate, timed
+
+_REPEATS = 20  # of a replay, so that a trial outlasts the cache misses at its start
+_NO_CORRECTORS = {"controller.correctors": 0}
+_INSTALL = 'not measured: it needs CasADi; install it with `pip install ".[bench]"` in the checkout'
+
+
+def textbook(rounds: int = 15) -> Iterator[Finding]:
+    replay = Replay("overtake")
+    ours, theirs = alternate(
+        timed(replay, replay.samples, _REPEATS),
+        timed(Textbook(replay), replay.samples, _REPEATS),
+        rounds=rounds,
+    )
+    yield Finding("whole step, 1 neighbour", 1e6 * ours, "µs")
+    yield Finding("finite-difference C/GMRES / whole step", theirs / ours, at_least=2.5)
+
+
+def optimisers(rounds: int = 7) -> Iterator[Finding]:
+    labels = "warm-started IPOPT / whole step", "warm-started fatrop / whole step"
+    try:
+        from studies.bench.optimisers import Optimiser
+    except ModuleNotFoundError as error:
+        if error.name != "casadi":
+            raise
+        yield from (Finding(label, [], note=_INSTALL) for label in labels)
+        return
+    replay = Replay("overtake")
+    ipopt, ours, fatrop = alternate(
+        timed(Optimiser("ipopt", replay), replay.samples),
+        timed(replay, replay.samples, 5 * _REPEATS),
+        timed(Optimiser("fatrop", replay), replay.samples),
+        rounds=rounds,
+    )
+    yield Finding(labels[0], ipopt / ours, at_least=500)
+    yield Finding(labels[1], fatrop / ours)
+
+
+def constraints(rounds: int = 15) -> Iterator[Finding]:
+    four, none = alternate(
+        _every_car(PACK, _NO_CORRECTORS), _every_car(LONE_CAR, _NO_CORRECTORS), rounds=rounds
+    )
+    yield Finding("step with 4 constraints / with none", four / none, at_most=1.3)
+
+
+def guard(rounds: int = 15) -> Iterator[Finding]:
+    guarded, plain = alternate(_every_car(PACK, GUARDED), _every_car(PACK, {}), rounds=rounds)
+    yield Finding("guarded step / plain step, 4 neighbours", guarded / plain, at_most=1.5)
+
+
+def _every_car(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) -> Trial:
+    """The mean step of a scenario's cars."""
+    replays = [Replay(scenario, overrides, index) for index in range(len(scenario["agents"]))]
+    trials = [timed(replay, replay.samples, _REPEATS // len(replays)) for replay in replays]
+    return lambda: sum(trial() for trial in trials) / len(trials)
