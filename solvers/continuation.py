@@ -3,7 +3,7 @@
 import math
 
 from solvers.gmres import absorb, begin, combine
-from solvers.native import compiled, compiled_apart, pointer
+from solvers.native import compiled, compiled_apart, is_finite, pointer
 from solvers.newton import convexify, descend, guess_plan, solve_afresh
 from solvers.optimality import evaluate, factorise, linearise, multiply, precondition
 from solvers.problem import Problem
@@ -73,14 +73,14 @@ def _conclude(problem: Problem) -> bool:
         convexify(problem)
         _solve_for_rate(problem)
     problem.residual_norm = math.sqrt(dot(problem.space.residual, problem.space.residual))
-    return math.isfinite(problem.cost + problem.residual_norm + dot(problem.rate, problem.rate))
+    return is_finite(problem.cost + problem.residual_norm + dot(problem.rate, problem.rate))
 
 
 @compiled
 def _hold(problem: Problem) -> None:
     """Fall back on the resting input, or where even that is not finite, on zero."""
     guess_plan(problem)
-    if not math.isfinite(dot(problem.plan, problem.plan)):
+    if not is_finite(dot(problem.plan, problem.plan)):
         problem.plan[:] = 0.0
     _apply_first_inputs(problem)
 
@@ -90,7 +90,7 @@ def _restart(problem: Problem, tolerance: float, stuck: bool) -> int:
     """Solve afresh, or failing that hold a safe input. Returns the status."""
     problem.lagging = 0
     converged = solve_afresh(problem, tolerance) or problem.error <= problem.tuning.tolerance
-    finite = math.isfinite(problem.cost + problem.error)
+    finite = is_finite(problem.cost + problem.error)
     if converged and finite and _conclude(problem):
         return RESOLVED_STUCK if stuck else RESOLVED_NOT_FINITE
     _hold(problem)

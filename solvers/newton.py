@@ -1,8 +1,6 @@
 """Newton's method on the cost, globalised: for the start, for correctors and for recovery."""
 
-import math
-
-from solvers.native import compiled, compiled_apart, pointer
+from solvers.native import compiled, compiled_apart, is_finite, pointer
 from solvers.optimality import evaluate, factorise, linearise, multiply, precondition
 from solvers.problem import Problem
 from solvers.vectors import add_scaled, copy, dot, scale, set_scaled
@@ -137,4 +135,4 @@ def solve_afresh(problem: Problem, tolerance: float) -> bool:
         evaluate(problem, problem.plan, True)
         linearise(problem)
         converged = descend(problem, tolerance, _STAGE_ITERATIONS)
-    return converged and math.isfinite(problem.cost)
+    return converged and is_finite(problem.cost)

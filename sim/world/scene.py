@@ -4,7 +4,7 @@ import math
 
 from network import normal
 from sim.logs import Logs, new_row
-from solvers.native import Floats1, Floats2, Ints1, Ints2, Struct, compiled, pointer
+from solvers.native import Floats1, Floats2, Ints1, Ints2, Struct, compiled, is_finite, pointer
 from vehicles.footprints import DIRECTION, X, Y
 from vehicles.plant import SECOND, Plant, advance, hold
 from vehicles.road import Road, to_plane
@@ -96,7 +96,7 @@ def move_all(scene: Scene, now: int, is_last: bool) -> int:
             if scene.disturbance.shape[0] > 0 and scene.disturbance[index, i] > 0.0:
                 kick = normal(scene.seed, _DISTURBANCE_STREAM, index, i, now)
                 plant.state[i] += scene.disturbance[index, i] * root_elapsed * kick
-            if not math.isfinite(plant.state[i]):
+            if not is_finite(plant.state[i]):
                 broken = index
         _locate(scene, index)
         scene.open_rows[index] = -1

@@ -10,6 +10,7 @@ from solvers.native.functions import (
     compiled,
     compiled_apart,
     compiled_finite,
+    is_finite,
     on_first_compile,
 )
 from solvers.native.pointers import Pointer, pointer
@@ -29,6 +30,7 @@ __all__ = [
     "compiled",
     "compiled_apart",
     "compiled_finite",
+    "is_finite",
     "on_first_compile",
     "pointer",
 ]

@@ -7,6 +7,7 @@ the function's bytecode, its constants, the layout of its structures and all tha
 import dis
 import functools
 import inspect
+import math
 import pickle
 import sys
 import typing
@@ -153,6 +154,9 @@ def _describe(code: CodeType, namespace: dict[str, Any], callees: list[Any]) -> 
             value = getattr(value, step.argval, None)
         elif step.opname != "EXTENDED_ARG":
             value = None
+        if value is math.isfinite or value is np.isfinite:
+            # numba tests x − x for NaN, which reordering folds to zero.
+            raise TypeError(f"isfinite is always true in {code.co_name}; call is_finite")
         if isinstance(value, Compiled):
             parts.append(value._key)
             callees.append(value)
@@ -181,3 +185,8 @@ def compiled_apart(function: Callable[P, R]) -> Compiled[P, R]:
 def compiled_finite(function: Callable[P, R]) -> Compiled[P, R]:
     """As `compiled`, for a function that never tests for NaN, so that its minima vectorise."""
     return Compiled(function, True, False)
+
+
+@compiled
+def is_finite(value: float) -> bool:
+    return abs(value) < math.inf
