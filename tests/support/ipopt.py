@@ -57,7 +57,9 @@ def closed_loop(scenario):
     guess = [[[c["s"] + c["speed"] * t, c["y"], 0, c["speed"], 0] for t in times] for c in cars]
     solution, history = {"x": np.ravel(guess), "lam_g": 0}, [states]
     for _ in range(round(scenario["duration"] / sample_time)):
-        solution = solver(x0=solution["x"], lam_g0=solution["lam_g"], p=states.ravel(), lbg=0, ubg=0)
+        solution = solver(
+            x0=solution["x"], lam_g0=solution["lam_g"], p=states.ravel(), lbg=0, ubg=0
+        )
         plans = np.array(solution["x"]).reshape(len(cars), steps, 5)
         states = np.array(
             [drive_arc(x, *u, sample_time) for x, u in zip(states, plans[:, 0, 3:], strict=True)]

@@ -1,0 +1,54 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+PROGRAM = """
+from solvers.native import compiled, on_first_compile
+from helper import inner
+
+@compiled
+def outer(x: float) -> float:
+    return inner(x) + 1.0
+
+on_first_compile(lambda: print("compiling"))
+print(outer(2.0))
+"""
+HELPER = """
+from solvers.native import compiled
+
+FACTOR = {}
+
+@compiled
+def inner(x: float) -> float:
+    return FACTOR * x
+"""
+
+
+@pytest.fixture
+def output(tmp_path):
+    (tmp_path / "program.py").write_text(PROGRAM)
+
+    def run(factor, cache=tmp_path / "cache"):
+        (tmp_path / "helper.py").write_text(HELPER.format(factor))
+        environment = os.environ | {"DMPC_CACHE_DIR": str(cache)}
+        command = [sys.executable, "-B", "program.py"]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    return run
+
+
+def test_the_cache_serves_unchanged_code_but_not_an_edited_callee_or_a_damaged_entry(
+    output, tmp_path
+):
+    assert output(3.0) == ["compiling", "7.0"]
+    assert output(3.0) == ["7.0"]
+    assert output(5.0) == ["compiling", "11.0"]
+    for entry in (tmp_path / "cache").iterdir():
+        entry.write_bytes(entry.read_bytes()[:-100])
+    assert output(5.0) == ["compiling", "11.0"]
+
+
+def test_a_cache_that_cannot_be_written_only_costs_time(output, tmp_path):
+    assert output(3.0, cache=tmp_path / "program.py" / "cache") == ["compiling", "7.0"]
