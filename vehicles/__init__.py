@@ -4,13 +4,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from vehicles.bicycle import Bicycle
+    from vehicles.dynamic_bicycle import DynamicBicycle
     from vehicles.point_mass import PointMass
     from vehicles.road_vehicle import RoadVehicle
 
-__all__ = ["PointMass", "RoadVehicle"]
+__all__ = ["Bicycle", "DynamicBicycle", "PointMass", "RoadVehicle"]
 
 # The models import sympy, which a run from the cache never needs.
-_HOMES = {"PointMass": "point_mass", "RoadVehicle": "road_vehicle"}
+_HOMES = {
+    "Bicycle": "bicycle",
+    "DynamicBicycle": "dynamic_bicycle",
+    "PointMass": "point_mass",
+    "RoadVehicle": "road_vehicle",
+}
 
 
 def __getattr__(name: str) -> Any:

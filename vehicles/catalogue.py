@@ -6,31 +6,50 @@ from pathlib import Path
 
 from solvers import Model
 from solvers.kernels import CompiledModel, compile_known_model
+from solvers.model import Expression, Symbols
 from solvers.native import cache
 from vehicles.features import Features
 
 MODELS = {
     "point-mass": "point_mass.PointMass",
+    "bicycle": "bicycle.Bicycle",
     "drone": "drone.Drone",
     "charging": "charging.Charging",
 }
+PLANTS = MODELS | {"dynamic-bicycle": "dynamic_bicycle.DynamicBicycle"}
 
 
-def instantiate(kind: type[Model], features: Features) -> Model:
+class DynamicsOnly(Model):
+    """A model as a plant, which needs no cost."""
+
+    def __init__(self, model: Model) -> None:
+        kept = ("states", "inputs", "parameters", "along_road", "dynamics")
+        vars(self).update({name: getattr(model, name) for name in kept})
+
+    def running_cost(self, v: Symbols) -> Expression:
+        return sum(getattr(v, name) ** 2 for name in self.inputs)
+
+
+def instantiate(kind: type[Model], features: Features, as_plant: bool) -> Model:
     from vehicles.road_vehicle import RoadVehicle
 
-    return kind(features) if issubclass(kind, RoadVehicle) else kind()
+    model = kind(features) if issubclass(kind, RoadVehicle) else kind()
+    return DynamicsOnly(model) if as_plant else model
 
 
-def bundled_model(name: str, features: Features, steps: int) -> CompiledModel:
+def bundled_model(
+    name: str, features: Features, steps: int, as_plant: bool = False
+) -> CompiledModel:
     def build() -> Model:
-        module, kind = MODELS[name].split(".")
-        return instantiate(getattr(importlib.import_module(f"vehicles.{module}"), kind), features)
+        module, label = PLANTS[name].split(".")
+        kind = getattr(importlib.import_module(f"vehicles.{module}"), label)
+        return instantiate(kind, features, as_plant)
 
-    return compile_known_model(f"{name} {features} {_sources()}", build, steps)
+    return compile_known_model(f"{name} {features} {as_plant} {_sources()}", build, steps)
 
 
 @functools.cache
 def _sources() -> str:
-    modules = ("features", "road_vehicle", *(place.split(".")[0] for place in MODELS.values()))
-    return cache.digest([Path(__file__).with_name(f"{m}.py").read_bytes() for m in modules])
+    places = ("catalogue", "features", "road_vehicle", *PLANTS.values())
+    files = (Path(__file__).with_name(f"{place.split('.')[0]}.py") for place in places)
+    return cache.digest([file.read_bytes() for file in files])

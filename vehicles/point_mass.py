@@ -28,5 +28,5 @@ class PointMass(RoadVehicle):
         """Keep the speed, and straighten out along the road within about half a second."""
         speed = v.previous(v.speed)
         speed -= Min(Max(speed, 0), v.resting_braking * v.sample_time)
-        bend = speed * v.profile(v.s) if self.features.curved else 0
-        return {"speed": speed, "yaw_rate": bend - 2 * v.heading}
+        bend = self.curvature(v) / (1 - self.curvature(v) * v.y)
+        return {"speed": speed, "yaw_rate": speed * bend - 2 * v.heading}

@@ -41,6 +41,11 @@ class RoadVehicle(Model):
         "max_yaw_rate": NO_BOUND,
     }
 
+    def __init_subclass__(cls) -> None:
+        """A subclass adds to the parameters, since the cost and the limits need them all."""
+        if isinstance(cls.parameters, Mapping):
+            cls.parameters = {**super(cls, cls).parameters, **cls.parameters}  # type: ignore[misc]
+
     def __init__(self, features: Features | None = None) -> None:
         self.features = features or Features()
 
@@ -52,10 +57,14 @@ class RoadVehicle(Model):
         """The limits of `[limits]`, in this vehicle's own variables."""
         return ()
 
+    def curvature(self, v: Symbols) -> Expression:
+        """κ of the centre line beside the vehicle, positive in a bend to the left."""
+        return v.profile(v.s) if self.features.curved else 0
+
     def road_rates(self, v: Symbols) -> list[Expression]:
         """ṡ, ẏ and θ̇ in the curvilinear frame."""
         forward, sideways, yaw_rate = self.motion(v)
-        curvature = v.profile(v.s) if self.features.curved else 0
+        curvature = self.curvature(v)
         along = (forward * cos(v.heading) - sideways * sin(v.heading)) / (1 - curvature * v.y)
         across = forward * sin(v.heading) + sideways * cos(v.heading)
         return [along, across, yaw_rate - curvature * along]

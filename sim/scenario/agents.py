@@ -21,6 +21,10 @@ from sim.scenario.bounds import (
 from sim.scenario.fields import Acceleration, Angle, ClassName, Count, Number, Seconds, Section
 
 _TRAFFIC_STREAM = 200
+_CONTROLLED_ONLY = (
+    *("model", "plant", "plant_state", "plant_parameters"),
+    *("target_y", "target_speed", "changes", "fails_at"),
+)
 Heading = Annotated[Angle, Field(ge=-3.1416, le=3.1416)]
 
 
@@ -36,6 +40,7 @@ class Change(Section):
     target_y: Position | None = None
     target_speed: Velocity | None = None
     parameters: dict[str, Number] = Field(default_factory=dict)
+    plant_parameters: dict[str, Number] = Field(default_factory=dict)
 
     def values(self) -> dict[str, float]:
         targets = {"target_y": self.target_y, "target_speed": self.target_speed}
@@ -56,6 +61,8 @@ class AgentSettings(Section):
     width: Size | None = None
     state: dict[str, Number] = Field(default_factory=dict)
     parameters: dict[str, Number] = Field(default_factory=dict)
+    plant_state: dict[str, Number] = Field(default_factory=dict)
+    plant_parameters: dict[str, Number] = Field(default_factory=dict)
     changes: tuple[Change, ...] = ()
     behaviour: Literal["cooperative", "scripted", "parked"] = "cooperative"
     path: tuple[Waypoint, ...] = ()
@@ -77,8 +84,8 @@ class AgentSettings(Section):
         if self.behaviour == "parked" and self.speed:
             raise ValueError("a parked vehicle has no speed")
         if self.behaviour != "cooperative":
-            for key in ("model", "plant", "target_y", "target_speed", "changes", "fails_at"):
-                if getattr(self, key) not in (None, ()):
+            for key in _CONTROLLED_ONLY:
+                if getattr(self, key) not in (None, (), {}):
                     raise ValueError(f"a {self.behaviour} vehicle has no controller, so no {key}")
         if self.failure_braking and self.fails_at is None:
             raise ValueError("failure_braking needs fails_at")

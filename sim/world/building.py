@@ -9,7 +9,6 @@ import simpy
 from sim import logs
 from sim.clock import FIRST, SECOND, Process, Turn, nanoseconds
 from sim.fleet import Fleet
-from sim.models import check_names
 from sim.results import Column
 from sim.world.plants import build_bodies
 from sim.world.referee import Referee, tick
@@ -54,6 +53,7 @@ class World:
                 yield Turn(env, delay, FIRST)
             for name, value in change.values().items():
                 vehicle.set_parameter(name, value)
+            self.bodies[vehicle.index].follow(change)
 
     def figures(self) -> dict[str, Any]:
         referee = self._referee
@@ -154,7 +154,6 @@ class World:
 
     def _disturbance(self, states: list[list[str]]) -> Floats2:
         given = self.fleet.scenario.disturbance
-        check_names(given, {name for names in states for name in names}, "disturbance", "state")
         deviations = np.zeros((len(states) if given else 0, max(map(len, states))))
         for row, names, vehicle in zip(deviations, states, self.fleet.vehicles, strict=False):
             row[: len(names)] = [given.get(name, 0.0) * vehicle.is_cooperative for name in names]

@@ -1,37 +1,124 @@
 """Each vehicle's plant, which may differ from the model in its controller."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from sim.errors import ScenarioError
 from sim.fleet import Fleet, Vehicle
+from sim.models import check_names, check_values, find_model
+from sim.roads import check_offset
+from sim.scenario.agents import Change
 from sim.scripts import script_of
-from solvers.blocks import Barrier, Block
+from solvers.blocks import Block
 from solvers.kernels import CompiledModel
+from vehicles.features import Features
 from vehicles.plant import NO_SCRIPT, Plant
+
+_USUAL_STEP = 0.02  # seconds
+_SHORTEST_STEP = 1e-6
 
 
 @dataclass(frozen=True)
 class Body:
     model: CompiledModel
     plant: Plant
+    own_parameters: set[str]  # those that do not follow the controller's
+
+    def follow(self, change: Change) -> None:
+        values = {n: v for n, v in change.values().items() if n not in self.own_parameters}
+        values |= change.plant_parameters
+        self.own_parameters.update(change.plant_parameters)
+        for index, name in enumerate(self.model.parameters):
+            if name in values:
+                self.plant.block.parameters[index] = values[name]
+
+
+def check_plants(fleet: Fleet) -> list[CompiledModel]:
+    """The model of each vehicle's plant, once the settings are seen to fit it."""
+    features, steps = Features(curved=fleet.road.curved), fleet.scenario.controller.steps
+    find = functools.cache(lambda name: find_model(name, features, steps, as_plant=True))
+    models = [_plant_model(fleet, vehicle, find) for vehicle in fleet.vehicles]
+    states = {name for model in models for name in model.states}
+    check_names(fleet.scenario.disturbance, states, "disturbance", "state")
+    return models
 
 
 def build_bodies(fleet: Fleet) -> list[Body]:
-    barrier = fleet.barrier()
+    barrier, bodies = fleet.barrier(), []
     scratch: dict[CompiledModel, Block] = {}
-    return [_body(fleet, vehicle, barrier, scratch) for vehicle in fleet.vehicles]
+    for vehicle, model in zip(fleet.vehicles, check_plants(fleet), strict=True):
+        settings = vehicle.settings
+        # A plant that declares another default means to differ.
+        usual = vehicle.model.parameters
+        own = {name for name, value in model.parameters.items() if usual.get(name) != value}
+        common = {n: v for n, v in _values(vehicle).items() if n in model.parameters.keys() - own}
+        values = model.parameters | common | settings.plant_parameters
+        parameters = model.parameter_values(values)
+        block = fleet.block(vehicle, barrier, scratch.get(model), model, parameters)
+        scratch.setdefault(model, block)
+        for name, value in settings.plant_state.items():
+            block.state[list(model.states).index(name)] = value
+        step = values.get("integration_step", _USUAL_STEP)
+        if step < _SHORTEST_STEP:
+            raise ScenarioError(
+                f"agent {vehicle.index + 1}: integration_step must be at least {_SHORTEST_STEP:g} s"
+            )
+        plant = Plant(
+            dynamics=model.dynamics,
+            block=block,
+            state=block.state,
+            held=block.applied,
+            longest_step=step,
+            script=NO_SCRIPT if vehicle.is_cooperative else script_of(settings),
+        )
+        bodies.append(Body(model, plant, own | settings.plant_parameters.keys()))
+    return bodies
 
 
-def _body(
-    fleet: Fleet, vehicle: Vehicle, barrier: Barrier, scratch: dict[CompiledModel, Block]
-) -> Body:
-    model = vehicle.model
-    block = fleet.block(vehicle, barrier, scratch.get(model))
-    scratch.setdefault(model, block)
-    plant = Plant(
-        dynamics=model.dynamics,
-        block=block,
-        state=block.state,
-        held=block.applied,
-        script=NO_SCRIPT if vehicle.is_cooperative else script_of(vehicle.settings),
-    )
-    return Body(model, plant)
+def _values(vehicle: Vehicle) -> dict[str, float]:
+    return dict(zip(vehicle.model.parameters, vehicle.parameters.tolist(), strict=True))
+
+
+def _plant_model(
+    fleet: Fleet, vehicle: Vehicle, find: Callable[[str], CompiledModel]
+) -> CompiledModel:
+    settings, key = vehicle.settings, f"agent {vehicle.index + 1}"
+    name = (
+        vehicle.is_cooperative and (settings.plant or fleet.scenario.plant)
+    ) or vehicle.model_name
+    model = vehicle.model if name == vehicle.model_name else find(name)
+    _check_fit(vehicle.model, model, f"{key}: the plant {name.rpartition(':')[2]}")
+    extra_states = list(model.states)[len(vehicle.model.states) :]
+    for state in (state for state in settings.plant_state if state in vehicle.model.states):
+        raise ScenarioError(f"{key}: plant_state: the controller measures {state}; put it in state")
+    check_names(settings.plant_state, extra_states, f"{key}: plant_state", "further state")
+    for given in (settings, *settings.changes):
+        check_names(
+            given.plant_parameters, model.parameters, f"{key}: plant_parameters", "parameter"
+        )
+        check_values(name, given.plant_parameters, key)
+    for change in settings.changes:
+        if "integration_step" in change.values() | change.plant_parameters:
+            raise ScenarioError(f"{key}: changes: integration_step cannot change during a run")
+    for values in (_values(vehicle), *(change.values() for change in settings.changes)):
+        check_values(vehicle.model_name, values, key)
+        check_offset(fleet.road, values.get("target_y", 0.0), f"{key}: target_y")
+    check_offset(fleet.road, vehicle.start.get("y", 0.0), f"{key}: y")
+    return model
+
+
+def _check_fit(model: CompiledModel, plant: CompiledModel, subject: str) -> None:
+    if list(plant.inputs) != list(model.inputs):
+        raise ScenarioError(
+            f"{subject} takes {', '.join(plant.inputs)}, but the model's inputs are "
+            f"{', '.join(model.inputs)}"
+        )
+    if list(plant.states)[: len(model.states)] != list(model.states):
+        raise ScenarioError(
+            f"{subject} must begin with the model's states, {', '.join(model.states)}"
+        )
+    if model.along_road and not plant.along_road:
+        raise ScenarioError(f"{subject} must be a subclass of vehicles.RoadVehicle")
+    for name in plant.states.keys() & {"time", "agent"}:
+        raise ScenarioError(f"{subject}: the name {name!r} is taken by a column of the tables")

@@ -1,0 +1,120 @@
+"""Roads from arcs or from points, and the way back from the plane to a road's frame."""
+
+import itertools
+import math
+
+import numpy as np
+
+from solvers.native import Floats1, Floats2
+from vehicles.road import Road, road_from_curvature, to_plane
+
+_SPACING = 0.5  # metres between stations
+_FEWEST_STATIONS = 200
+_STRAIGHT_RATIO = 10  # a gap this many times the next one is a straight given by its ends
+
+
+def road_from_arcs(lengths: Floats1, curvatures: Floats1, smoothing: float) -> Road:
+    """From the origin along x. A clothoid of length `smoothing` is centred on each joint."""
+    from scipy.interpolate import make_interp_spline
+
+    spacing = min(_SPACING, lengths.sum() / _FEWEST_STATIONS)
+    spacing, window = max(spacing, smoothing / 1e4), max(smoothing, spacing)
+    lead = math.ceil(window / 2 / spacing) + 1
+    count = math.ceil(lengths.sum() / spacing) + 2 * lead
+    middles = spacing * (np.arange(count) - lead + 0.5)
+    joints = np.cumsum([0.0, *lengths])
+    turned = np.cumsum([0.0, *(lengths * curvatures)])
+    joints, distinct = np.unique(joints, return_index=True)
+    reach = window + 4 * spacing
+    swept = make_interp_spline(
+        [-reach, *joints, joints[-1] + reach], [0.0, *turned[distinct], turned[-1]], k=1
+    ).antiderivative()
+    directions = (swept(middles + window / 2) - swept(middles - window / 2)) / window
+    curvature = np.array([0.0, *np.diff(directions) / spacing, 0.0])
+    curvature[np.abs(curvature) < 1e-10] = 0.0  # rounding, on a straight
+    return road_from_curvature(curvature, spacing, -lead * spacing, (-lead * spacing, 0.0, 0.0))
+
+
+def road_from_points(points: Floats2, smoothing: float) -> Road:
+    """A smooth road along the points, with s = 0 at the first."""
+    line, spacing = _evenly(_smoothed(*_evenly(_distinct(points)), smoothing))
+    # Differences of the chords' directions add up to those directions again, so nothing drifts.
+    chords = np.diff(line, axis=0)
+    directions = np.unwrap(np.arctan2(chords[:, 1], chords[:, 0]))
+    curvature = np.array([0.0, *np.diff(directions) / spacing, 0.0])
+    return road_from_curvature(curvature, spacing, 0.0, (*line[0], directions[0]))
+
+
+def from_plane(road: Road, points: Floats2) -> Floats2:
+    """For each point: s, y, and the road's direction there."""
+    from scipy.spatial import KDTree
+
+    found = np.zeros((len(points), 3))
+    nearest = KDTree(road.stations[:, :2]).query(points)[1]
+    for row, (x, y), index in zip(found, points.tolist(), nearest.tolist(), strict=True):
+        s, bend = road.curvature[0] + index * road.curvature[1], road.curvature[2 + index]
+        for _ in range(20):
+            centre_x, centre_y, direction = to_plane(road, s, 0.0, 0.0)
+            dx, dy = x - centre_x, y - centre_y
+            ahead = dx * math.cos(direction) + dy * math.sin(direction)
+            left = dy * math.cos(direction) - dx * math.sin(direction)
+            s += ahead / max(1 - bend * left, 0.1)
+            if abs(ahead) < 1e-7:
+                break
+        row[:] = s, left, direction
+    return found
+
+
+def distances_along(points: Floats2) -> Floats1:
+    return np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+
+
+def _distinct(points: Floats2) -> Floats2:
+    """Without points too near together to give a direction, and with long straights filled in."""
+    along = distances_along(points)
+    least = min(_SPACING, along[-1] / _FEWEST_STATIONS) / 2
+    kept = [0]
+    for index in range(1, len(points)):
+        if along[index] - along[kept[-1]] >= least:
+            kept.append(index)
+    points = points[[*kept[:-1], len(points) - 1]]
+    gaps = np.diff(distances_along(points))
+    beside = np.minimum(np.append(gaps[1:], np.inf), np.append(np.inf, gaps[:-1])).clip(least)
+    parts = np.where(gaps > _STRAIGHT_RATIO * beside, np.ceil(gaps / beside), 1).astype(int)
+    pieces = [
+        np.linspace(first, second, count, endpoint=False) if count > 1 else first[None]
+        for (first, second), count in zip(itertools.pairwise(points), parts, strict=True)
+    ]
+    return np.concatenate([*pieces, points[-1:]])
+
+
+def _evenly(points: Floats2) -> tuple[Floats2, float]:
+    """Points at equal distances along the cubic spline through the given ones; that distance."""
+    from scipy.interpolate import CubicSpline
+
+    along, distinct = np.unique(distances_along(points), return_index=True)
+    curve = CubicSpline(along, points[distinct])
+    count = max(_FEWEST_STATIONS, math.ceil(along[-1] / _SPACING))
+    fine = np.linspace(0.0, along[-1], 4 * count + 1)
+    lengths = distances_along(curve(fine))
+    stations = np.linspace(0.0, lengths[-1], count + 1)
+    return curve(np.interp(stations, lengths, fine)), lengths[-1] / count
+
+
+def _smoothed(line: Floats2, spacing: float, smoothing: float) -> Floats2:
+    """A Gaussian filter, applied again to what it removed so that bends keep their radius."""
+    from scipy.signal import fftconvolve
+
+    deviation = min(smoothing / math.sqrt(12) / spacing, len(line))
+    reach = math.ceil(6 * deviation)
+    if deviation < 0.1:
+        return line
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1)[:, None] / deviation) ** 2)
+
+    def blurred(values: Floats2) -> Floats2:
+        padded = np.pad(values, ((reach, reach), (0, 0)), "reflect", reflect_type="odd")
+        return fftconvolve(padded, kernel / kernel.sum(), "valid", axes=0)
+
+    origin, line = line[0], line - line[0]
+    once = blurred(line)
+    return origin + once + blurred(line - once)
