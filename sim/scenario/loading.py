@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from sim.commonroad.connecting import connect
 from sim.errors import ScenarioError, brief
 from sim.reading import read_bytes
 from sim.scenario.fields import file_references
@@ -26,7 +27,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     settings = settings_of(source)
     with blaming(origin_of(source)):
         apply_overrides(settings, overrides)
-        return validate(Scenario, settings)
+        return validate(Scenario, connect(settings))
 
 
 def settings_of(source: Source) -> dict[str, Any]:

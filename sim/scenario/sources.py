@@ -10,7 +10,14 @@ from sim.reading import read_text, read_toml
 
 BUNDLED = Path(__file__).with_name("bundled")
 
-READERS: dict[str, Callable[[str], dict[str, Any]]] = {}
+
+def _read_commonroad(path: str) -> dict[str, Any]:
+    from sim.commonroad.conversion import convert
+
+    return convert(path)
+
+
+READERS: dict[str, Callable[[str], dict[str, Any]]] = {".xml": _read_commonroad}
 """By suffix, what turns a file of another format into settings. Any other file is TOML."""
 
 

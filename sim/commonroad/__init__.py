@@ -1,0 +1,1 @@
+"""CommonRoad files as scenarios. Reading one needs the optional commonroad-io."""
