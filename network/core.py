@@ -93,6 +93,10 @@ class Network:
         if requests:
             self._serve(requests)
 
+    def busy_for(self, sender: int) -> int:
+        """0 if all that it sent has left, and else a time in ns that is no longer than the wait."""
+        return max(0, int(self._exchange.queues.departures[sender].max()) - self._env.now)
+
     def seed_inboxes(self, sender: int) -> None:
         """At the start, hand the draft to everyone in range: no loss, no delay and no record."""
         if not 0 <= sender < self._stations:

@@ -87,6 +87,13 @@ class RadioNetwork(Network):
         if self._arrivals.callbacks:
             self._set_alarm()
 
+    def busy_for(self, sender: int) -> int:
+        self._clock = self._env.now
+        self._run()
+        if not self._medium.access.queued[sender]:
+            return 0
+        return int(self._timers.times[self._timers.winners[1]]) - self._clock
+
     def seed_inboxes(self, sender: int) -> None:
         if 0 <= sender < self._stations:
             self._look(sender)
