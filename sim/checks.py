@@ -11,10 +11,12 @@ from sim.errors import ScenarioError, ScenarioWarning
 from sim.fleet import Fleet, Vehicle
 from sim.models import check_names
 from sim.scenario.controller import MessageSettings
+from sim.scenario.network import NetworkSettings
 from vehicles.footprints import gap
 from vehicles.road import to_plane
 
 _TABLE_COLUMNS = ("time", "agent", "other", "ahead", "age", "sensed")
+_IMPLAUSIBLE_DELAY = 5.0  # seconds
 
 
 def check_fleet(fleet: Fleet) -> None:
@@ -106,8 +108,17 @@ def warn(message: str) -> None:
     warnings.warn(message, ScenarioWarning, stacklevel=2)
 
 
+def _warn_of_milliseconds(network: NetworkSettings) -> None:
+    links = {f"network.links.{number}": link for number, link in enumerate(network.links, 1)}
+    for place, settings in {"network": network, **links}.items():
+        for key in ("delay", "jitter", "reorder_delay"):
+            if (value := getattr(settings, key) or 0.0) >= _IMPLAUSIBLE_DELAY:
+                warn(f'{place}.{key} is {value:g} seconds; for milliseconds write "{value:g} ms"')
+
+
 def warn_of_surprises(fleet: Fleet, uses_network: bool) -> None:
     scenario, controller = fleet.scenario, fleet.scenario.controller
+    _warn_of_milliseconds(scenario.network)
     if not uses_network:
         if not scenario.network.is_ideal or scenario.messages != MessageSettings():
             warn('the centralized scheme ignores [network] and [messages]; "remote" uses them')

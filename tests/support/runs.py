@@ -1,0 +1,41 @@
+"""Small scenarios, and the measures by which runs are compared."""
+
+import functools
+from pathlib import Path
+
+import pandas as pd
+
+
+def cars(*agents, duration=10.0, **tables):
+    """A scenario of agents, each given as (s, y, speed), with a table of further keys or not."""
+    listed = [{"s": s, "y": y, "speed": speed, **dict(*more)} for s, y, speed, *more in agents]
+    return {"duration": duration, "agents": listed, **tables}
+
+
+def track(run, agent):
+    return run.states[run.states.agent == agent].set_index("time")
+
+
+@functools.cache
+def _reference(name):
+    return pd.read_csv(Path(__file__).parents[1] / "data" / f"{name}.csv")
+
+
+def distance_from(run, other):
+    """The largest lateral and lengthwise distance from a run, or from a named reference."""
+    theirs = _reference(other) if isinstance(other, str) else other.states
+    ours, theirs = (
+        table.assign(time=table.time.round(6)).set_index(["time", "agent"])
+        for table in (run.states, theirs)
+    )
+    apart = (ours.loc[theirs.index, ["y", "s"]] - theirs[["y", "s"]]).abs()
+    return tuple(apart.max(skipna=False))
+
+
+def side_of_pass(run, passing=1, passed=2):
+    """The lateral offset at the moment of the first overtake: positive on the left."""
+    events = run.events
+    (time, *_) = events.time[
+        (events.event == "overtake") & (events.agent == passing) & (events.other == passed)
+    ]
+    return track(run, passing).y.asof(time) - track(run, passed).y.asof(time)
