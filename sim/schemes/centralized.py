@@ -88,7 +88,7 @@ def _measure_and_solve(station: Station, now: int) -> bool:
     for slot in range(station.members.size):
         index, state = station.members[slot], station.problem.blocks[slot].state
         measure(station.team.scene, index, now, station.agents[index].noise, state)
-    return solve_jointly(station, now)
+    return solve_jointly(station, now, now)
 
 
 @compiled

@@ -16,13 +16,15 @@ from solvers.continuation import step
 from solvers.native import Ints1, Struct, compiled
 from solvers.problem import Problem
 
+_AHEAD = 2  # the column of the table of plans
+
 
 class Station(Struct):
     team: Team
     problem: Problem
     members: Ints1  # the agent behind each block
     agents: list[Agent]  # all of them, by index
-    last_solve: int = 0
+    planned_for: int = 0  # the time at which the last plan begins
     next_snapshot: int = 0
     solver_row: int = 0
 
@@ -64,13 +66,16 @@ def note_solve(station: Station, seconds: float, is_crowded: bool) -> None:
 
 
 @compiled
-def solve_jointly(station: Station, now: int) -> bool:
-    """One step from the blocks' states. Returns whether the logs need room."""
+def solve_jointly(station: Station, now: int, target: int) -> bool:
+    """One step from the blocks' states at the time `target`. Returns whether the logs need room."""
     team, problem, logs = station.team, station.problem, station.team.scene.logs
-    step(problem, (now - station.last_solve) / SECOND)
-    station.last_solve = now
+    step(problem, (target - station.planned_for) / SECOND)
+    station.planned_for = target
     station.solver_row = log_solve(team, problem, station.members, NOBODY, now)
     if logs.in_full and now >= station.next_snapshot:
+        first_row = logs.plans.size
         log_snapshot(team, problem, station.members, now)
+        for row in range(first_row, logs.plans.size):
+            logs.plans.rows[row, _AHEAD] += (target - now) / SECOND
         station.next_snapshot = now - now % logs.snapshot_interval + logs.snapshot_interval
     return crowded(logs)
