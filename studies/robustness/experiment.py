@@ -1,0 +1,178 @@
+"""The settings of the study, and the two sweeps that they describe."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pandas as pd
+from pydantic import AfterValidator, Field, model_validator
+
+import sim
+import studies
+from sim.scenario.fields import Count, Metres, Number, Seconds, Share
+
+LOSS, DELAY, BURST = "network.loss", "network.delay", "network.burst"
+DENSITY = "network.radio.background.density"
+INDEPENDENT = 0.0
+"""In place of a burst length, in the study's own tables."""
+
+# The paper's overtake, but the seed draws the slower car: else, without loss, all seeds would be
+# one run. They start beyond each other's horizon, so that the joint first solve decides nothing.
+ENCOUNTER = {
+    "duration": 8.0,
+    "agents": [{"s": 2.0, "y": 0.1, "speed": 30.0}],
+    "traffic": {"cars": 1, "start": 26.0, "speed": [22.0, 25.0], "lateral": [-0.3, 0.3]},
+}
+_PLAN = {"scheme": "decentralized", "prediction": "plan", "guard": False}
+Controller = Literal["uncorrected", "derivative", "plan", "guard", "remote"]
+CONTROLLERS: dict[Controller, tuple[str, dict[str, Any]]] = {
+    "uncorrected": (
+        "derivative rule without correctors",
+        _PLAN | {"prediction": "derivative", "correctors": 0},
+    ),
+    "derivative": ("derivative rule", _PLAN | {"prediction": "derivative"}),
+    "plan": ("plan rule", _PLAN),
+    "guard": ("plan rule with the guard", _PLAN | {"guard": True}),
+    "remote": ("remote station", _PLAN | {"scheme": "remote"}),
+}
+_TOPOLOGY = {"range", "graph", "directed"}
+_LINKS_SHARE = 0.65  # of the work, at the default size
+
+_FROM_ZERO = AfterValidator(lambda values: tuple(sorted({0.0, *values})))
+_ASCENDING = AfterValidator(lambda values: tuple(sorted(set(values))))
+_ONCE_EACH = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
+_Seeds = Annotated[Count, Field(ge=1, le=10_000)]
+
+
+class Settings(sim.Section):
+    """`docs/robustness.md` describes each key."""
+
+    scenario: str | None = None
+    controllers: Annotated[tuple[Controller, ...], Field(min_length=1), _ONCE_EACH] = tuple(
+        CONTROLLERS
+    )
+    losses: Annotated[tuple[Annotated[Share, Field(ge=0)], ...], _FROM_ZERO] = (0, 0.3, 0.6, 0.9)
+    delays: Annotated[tuple[Annotated[Seconds, Field(ge=0)], ...], _FROM_ZERO] = (
+        0.0,
+        0.1,
+        0.2,
+        0.5,
+        1.0,
+    )
+    bursts: Annotated[
+        tuple[Annotated[Number, Field(ge=1)], ...], Field(max_length=5), _ASCENDING
+    ] = (10.0, 50.0)
+    seeds: _Seeds = 20
+    densities: Annotated[tuple[Annotated[Number, Field(ge=0, le=2)], ...], _ASCENDING] = (
+        0.0,
+        0.02,
+        0.04,
+        0.08,
+        0.16,
+    )
+    radio_seeds: _Seeds = 10
+    margin: Annotated[Metres, Field(gt=0, le=1e5)] = 500.0
+    tolerance: Annotated[Metres, Field(gt=0)] = 0.5
+    workers: Annotated[Count, Field(ge=1)] | None = None
+    scheduler: str | None = None
+
+    @model_validator(mode="after")
+    def _bursts_can_reach_the_losses(self) -> Self:
+        for burst in self.bursts:
+            if self.losses[-1] > (most := burst / (burst + 1)):
+                raise ValueError(
+                    f"bursts of {burst:g} messages can lose at most {most:.3g}, and losses "
+                    f"reaches {self.losses[-1]:g}"
+                )
+        return self
+
+
+def measure(
+    settings: Settings, folder: Path, progress: Callable[[float], None]
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The runs over lossy links, and those over the radio, each judged against the ideal one."""
+    background = _background(settings)
+    share = _LINKS_SHARE if settings.densities else 1.0
+    grid = {LOSS: settings.losses, DELAY: settings.delays, BURST: (None, *settings.bursts)}
+    links = _sweep(
+        settings, folder / "links.h5", grid, settings.seeds, {}, lambda done: progress(share * done)
+    )
+    ideal = links[(links[[LOSS, DELAY, BURST]] == 0).all(axis=1)]
+    if not settings.densities:
+        return judge(links, ideal, settings.tolerance), None
+    radio = _sweep(
+        settings,
+        folder / "radio.h5",
+        {DENSITY: settings.densities},
+        min(settings.radio_seeds, settings.seeds),
+        {"network.radio.background": background},
+        lambda done: progress(share + (1 - share) * done),
+    )
+    return judge(links, ideal, settings.tolerance), judge(radio, ideal, settings.tolerance)
+
+
+def judge(runs: pd.DataFrame, ideal: pd.DataFrame, tolerance: float) -> pd.DataFrame:
+    """Add `collided` and `disturbed`. A run in error counts as both: it was not borne.
+
+    A gap alone would flatter a controller that rings, since wild swerves keep cars apart.
+    """
+    usual = ideal.set_index(["controller", "seed"])["peak_lateral"].rename("usual")
+    change = runs["peak_lateral"] - runs.join(usual, on=["controller", "seed"])["usual"]
+    collided = runs["collisions"].astype(float) != 0
+    is_alike = change.astype(float).abs() <= tolerance
+    return runs.assign(collided=collided, disturbed=collided | ~is_alike)
+
+
+def _background(settings: Settings) -> dict[str, Any]:
+    """Traffic that sends what the cars send, as found by one trial run."""
+    scenario = sim.load_scenario(settings.scenario or ENCOUNTER, {"controller": _PLAN})
+    own = scenario.network.model_dump(exclude=_TOPOLOGY, exclude_defaults=True)
+    if own:
+        raise sim.ScenarioError(
+            f"{settings.scenario}: sets network.{next(iter(own))}, but the study starts from the "
+            "ideal network"
+        )
+    trial = sim.run(scenario, {"record": "summary"})
+    summary = trial.summary
+    if None in (summary["min_gap"], summary["peak_lateral"]) or not summary["messages_sent"]:
+        raise sim.ScenarioError(f"{settings.scenario}: the study needs two cars that use a radio")
+    return {
+        "density": 0.0,
+        "rate": 1 / (scenario.messages.interval or scenario.controller.sample_time),
+        "bytes": round(summary["bytes_sent"] / summary["messages_sent"]),
+        "margin": settings.margin,
+    }
+
+
+def _sweep(
+    settings: Settings,
+    file: Path,
+    grid: dict[str, Any],
+    seeds: int,
+    changes: dict[str, Any],
+    progress: Callable[[float], None],
+) -> pd.DataFrame:
+    tables = [CONTROLLERS[name][1] for name in settings.controllers]
+    plan = {
+        "scenario": settings.scenario or ENCOUNTER,
+        "seeds": seeds,
+        "set": changes,
+        "grid": {"controller": tables} | {key: list(values) for key, values in grid.items()},
+    }
+    runs = studies.sweep(
+        plan, file, workers=settings.workers, scheduler=settings.scheduler, progress=progress
+    ).runs
+    names = {
+        text: name
+        for text in runs["controller"].unique()
+        for name in settings.controllers
+        if json.loads(text).items() == CONTROLLERS[name][1].items()
+    }
+    runs = runs.assign(controller=runs["controller"].map(names))
+    # A resumed file keeps the rows of earlier settings too.
+    is_wanted = runs["controller"].notna() & (runs["seed"] < seeds)
+    for key, values in grid.items():
+        runs[key] = runs[key].astype(float).fillna(INDEPENDENT)
+        is_wanted &= runs[key].isin([value or INDEPENDENT for value in values])
+    return runs[is_wanted]
