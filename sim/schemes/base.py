@@ -40,7 +40,8 @@ class Scheme(abc.ABC):
         """Make the start, at time zero, and yield the processes that drive the run."""
 
     @classmethod
-    def check(cls, fleet: Fleet) -> None:  # noqa: B027
+    @abc.abstractmethod
+    def check(cls, fleet: Fleet) -> None:
         """Raise `ScenarioError` for settings that this scheme cannot honour."""
 
     @classmethod

@@ -87,7 +87,7 @@ class InTurn(Scheme):
 
     def take_turns(self, vehicle: Vehicle, seat: Seat, served: set[int]) -> Process:
         """`served` gets the number of each sample in which a turn was finished."""
-        agent, size = seat.agent, message_bytes(self.fleet, vehicle)
+        size = message_bytes(self.fleet, vehicle)
         period, delay = vehicle.sample_time, vehicle.computing_delay
         waiting = _Waiting(self, seat)
         yield self.env.timeout(vehicle.phase)
