@@ -44,6 +44,8 @@ COUPLING_COLUMNS = [
 ]
 EVENT_COLUMNS = [TIME, AGENT, _OTHER, Column("event", np.int8, labels=EVENTS)]
 
+_CLOCK_COLUMNS = ("time", "age", "oldest", "ahead")
+
 
 class Log(Struct):
     """Python keeps `reserve` rows free, which is the most that one compiled call may add."""
@@ -79,7 +81,9 @@ def make_room(logs: Logs) -> None:
 
 def take_rows(log: Log, columns: Sequence[Column]) -> dict[str, np.ndarray]:
     rows, log.size = log.rows[: log.size], 0
-    return {column.name: rows[:, i].astype(column.dtype) for i, column in enumerate(columns)}
+    taken = {column.name: rows[:, i].astype(column.dtype) for i, column in enumerate(columns)}
+    # Compiled code multiplies by 1e-9 where it should divide, and `time == 1.4` must hold.
+    return taken | {name: taken[name].round(9) for name in _CLOCK_COLUMNS if name in taken}
 
 
 @compiled
