@@ -41,13 +41,16 @@ class Simulation:
         self._end = nanoseconds(scenario.duration)
         self._solve_rate = sum(1 / vehicle.sample_time for vehicle in fleet.vehicles)
         self._level = self._choose_level(scenario)
-        self._env = simpy.Environment()
+        self._env = env = simpy.Environment()
         self._world = world = World(fleet, self._level, count + scheme.has_station)
+        env.process(world.move(env, self._end))
+        env.process(world.change_targets(env))
+        env.run(until=env.timeout(0))  # the network and the start need the plants' places
         self._tally = Tally(world.scene.shape != NO_SHAPE, fleet.on_road)
         form = message_format(fleet)
         self._network = build_network(
             scheme.network_settings(scenario),
-            self._env,
+            env,
             seed=scenario.seed,
             positions=world.scene.positions,
             rank=np.append(fleet.rank, count) if scheme.has_station else fleet.rank,
@@ -59,22 +62,19 @@ class Simulation:
             has_station=scheme.has_station,
         )
         self.agents = build_agents(fleet, world.scene, self._network.post, form)
-        self._scheme = scheme(self._env, fleet, self.agents, self._network)
+        self._scheme = scheme(env, fleet, self.agents, self._network)
         self.columns = world.columns | descriptions.COLUMNS
 
     def start(self) -> None:
         """Solve for the start and launch the processes. No agent has taken a sample yet."""
-        env = self._env
-        env.process(self._world.move(env, self._end))
-        env.process(self._world.change_targets(env))
-        env.run(until=env.timeout(0))  # the start needs the plants' places
         for process in self._scheme.processes():
-            env.process(process)
+            self._env.process(process)
 
     def advance(self, until: int) -> None:
         """Let everything happen that is due up to and including `until`, in nanoseconds."""
-        while self._env.peek() <= until:
-            self._env.step()
+        peek, step = self._env.peek, self._env.step
+        while peek() <= until:
+            step()
 
     def chunks(self) -> Iterator[tuple[float, dict[str, Rows]]]:
         """From the start on: the time reached, and the rows that are new since the last chunk."""
