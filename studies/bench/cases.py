@@ -4,12 +4,15 @@ from typing import Any
 
 LOSSY = {"network.loss": 0.3, "network.delay": 0.1}
 
-# Five cars that pass each other, and all stay coupled throughout.
+# Five cars, among which some pass, and all stay coupled throughout.
 PACK = {
     "duration": 10.0,
     "agents": [
-        {"s": 25.0 * place, "y": y, "speed": 30.0 - 2.5 * place}
-        for place, y in enumerate([0.2, -0.1, 0.1, -0.2, 0.0])
+        {"s": 0.0, "y": 0.2, "speed": 30.0},
+        {"s": 25.0, "y": -0.1, "speed": 24.0},
+        {"s": 50.0, "y": 0.1, "speed": 26.0},
+        {"s": 75.0, "y": -0.2, "speed": 22.0},
+        {"s": 100.0, "y": 0.0, "speed": 24.0},
     ],
 }
 GUARDED = {"controller.guard": True, "road.width": 14.0}

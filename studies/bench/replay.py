@@ -11,8 +11,21 @@ from sim.agent.state import Agent
 from sim.clock import SECOND, nanoseconds
 from sim.scenario.loading import Source, load_scenario
 from sim.simulation import Simulation
-from solvers.native import Floats2, compiled
+from solvers.native import Floats2, Struct, compiled
 from solvers.vectors import copy
+
+# In a run a message is still in the processor's cache when it is read. A whole tape would not
+# be, so it is repeated piece by piece.
+_PIECE = 25
+
+
+class _Tape(Struct):
+    """A row for each sample."""
+
+    period: int
+    states: Floats2
+    carried: Floats2  # what the agent keeps from the sample before: U, U̇, its input and ẋ
+    inputs: Floats2
 
 
 class Replay:
@@ -32,15 +45,14 @@ class Replay:
         self.controller, self.agent = scenario.controller, simulation.agents[index]
         vehicle = simulation.fleet.vehicles[index]
         self.parameters = {name: vehicle.parameter(name) for name in vehicle.model.parameters}
-        self._period = nanoseconds(scenario.controller.sample_time)
-        self.samples = nanoseconds(scenario.duration) // self._period
+        period = vehicle.sample_time
+        self.samples = nanoseconds(scenario.duration) // period
         problem, post = self.agent.problem, self.agent.team.post
         block = problem.blocks[0]
         self.first_plan, self.first_rate = problem.plan.copy(), problem.rate.copy()
-        carried = (problem.plan, problem.rate, block.applied, block.state_rate)
-        self._start = [(array, array.copy()) for array in carried]
-        states, messages, paths, applied = [], [], [], []
-        for now in range(0, self.samples * self._period, self._period):
+        carried, states, messages, paths, applied = [], [], [], [], []
+        for now in range(0, self.samples * period, period):
+            carried.append(np.hstack([problem.plan, problem.rate, block.applied, block.state_rate]))
             simulation.advance(now)
             inbox = post.payloads[post.inbox_slot[index, : post.inbox_size[index]]]
             states.append(block.state.copy())
@@ -48,17 +60,18 @@ class Replay:
             paths.append([self._path(message, now) for message in inbox])
             applied.append(block.applied.copy())
         self.states, self.paths, self.applied = map(np.array, (states, paths, applied))
-        # The tape takes the place of the network's store, with a last row for the agent's own.
+        # The messages take the place of the network's store, with a last row for the agent's own.
         post.payloads = np.vstack([*messages, self.agent.outbox])
         post.draft, post.pending_size[index] = len(post.payloads) - 1, 0
-        self._inputs = np.zeros_like(self.applied)
+        inputs = np.zeros_like(self.applied)
+        self._tape = _Tape(
+            period=period, states=self.states, carried=np.array(carried), inputs=inputs
+        )
 
-    def __call__(self) -> Floats2:
+    def __call__(self, repeats: int = 1) -> Floats2:
         """The input that the agent applies at each sample."""
-        for array, values in self._start:
-            array[:] = values
-        _repeat.unchecked(self.agent, self.states, self._period, self._inputs)
-        return self._inputs
+        _repeat.unchecked(self.agent, self._tape, repeats)
+        return self._tape.inputs
 
     def _path(self, message: np.ndarray, now: int) -> Floats2:
         """What the agent makes of a message. All cars of a benchmark have the same model."""
@@ -69,16 +82,27 @@ class Replay:
 
 
 @compiled
-def _repeat(agent: Agent, states: Floats2, period: int, inputs: Floats2) -> None:
-    scene, post, index = agent.team.scene, agent.team.post, agent.index
-    plant, neighbours = scene.plants[index], post.inbox_size[index]
-    agent.last_solve = agent.next_slot = agent.problem.lagging = 0
-    scene.logs.solver.size = scene.logs.events.size = 0
-    for sample in range(states.shape[0]):
-        now = plant.time = sample * period
-        copy(plant.state, states[sample], states.shape[1])
-        for entry in range(neighbours):
-            post.inbox_slot[index, entry] = sample * neighbours + entry
-        decide(agent, now, False)
-        act(agent, now)
-        copy(inputs[sample], plant.held, inputs.shape[1])
+def _rewind(agent: Agent, tape: _Tape, sample: int) -> None:
+    problem, block, row = agent.problem, agent.problem.blocks[0], tape.carried[sample]
+    for array in (problem.plan, problem.rate, block.applied, block.state_rate):
+        copy(array, row, array.size)
+        row = row[array.size :]
+    agent.last_solve, agent.next_slot = max(sample - 1, 0) * tape.period, 0
+    agent.team.scene.logs.solver.size = agent.team.scene.logs.events.size = problem.lagging = 0
+
+
+@compiled
+def _repeat(agent: Agent, tape: _Tape, repeats: int) -> None:
+    post, index, samples = agent.team.post, agent.index, tape.states.shape[0]
+    plant, neighbours = agent.team.scene.plants[index], post.inbox_size[index]
+    for first in range(0, samples, _PIECE):
+        for _ in range(repeats):
+            _rewind(agent, tape, first)
+            for sample in range(first, min(first + _PIECE, samples)):
+                now = plant.time = sample * tape.period
+                copy(plant.state, tape.states[sample], plant.state.size)
+                for entry in range(neighbours):
+                    post.inbox_slot[index, entry] = sample * neighbours + entry
+                decide(agent, now, False)
+                act(agent, now)
+                copy(tape.inputs[sample], plant.held, plant.held.size)

@@ -17,7 +17,7 @@ _INSTALL = 'not measured: it needs CasADi; install it with `pip install ".[bench
 def textbook(rounds: int = 15) -> Iterator[Finding]:
     replay = Replay("overtake")
     ours, theirs = alternate(
-        timed(replay, replay.samples, _REPEATS),
+        whole_step(replay),
         timed(Textbook(replay), replay.samples, _REPEATS),
         rounds=rounds,
     )
@@ -37,7 +37,7 @@ def optimisers(rounds: int = 7) -> Iterator[Finding]:
     replay = Replay("overtake")
     ipopt, ours, fatrop = alternate(
         timed(Optimiser("ipopt", replay), replay.samples),
-        timed(replay, replay.samples, 5 * _REPEATS),
+        whole_step(replay, 5 * _REPEATS),
         timed(Optimiser("fatrop", replay), replay.samples),
         rounds=rounds,
     )
@@ -57,8 +57,12 @@ def guard(rounds: int = 15) -> Iterator[Finding]:
     yield Finding("guarded step / plain step, 4 neighbours", guarded / plain, at_most=1.5)
 
 
+def whole_step(replay: Replay, repeats: int = _REPEATS) -> Trial:
+    return timed(lambda: replay(repeats), replay.samples * repeats)
+
+
 def _every_car(scenario: Mapping[str, Any], overrides: Mapping[str, Any]) -> Trial:
     """The mean step of a scenario's cars."""
     replays = [Replay(scenario, overrides, index) for index in range(len(scenario["agents"]))]
-    trials = [timed(replay, replay.samples, _REPEATS // len(replays)) for replay in replays]
+    trials = [whole_step(replay) for replay in replays]
     return lambda: sum(trial() for trial in trials) / len(trials)
