@@ -24,10 +24,7 @@ def _reference(name):
 def distance_from(run, other):
     """The largest lateral and lengthwise distance from a run, or from a named reference."""
     theirs = _reference(other) if isinstance(other, str) else other.states
-    ours, theirs = (
-        table.assign(time=table.time.round(6)).set_index(["time", "agent"])
-        for table in (run.states, theirs)
-    )
+    ours, theirs = (table.set_index(["time", "agent"]) for table in (run.states, theirs))
     apart = (ours.loc[theirs.index, ["y", "s"]] - theirs[["y", "s"]]).abs()
     return tuple(apart.max(skipna=False))
 

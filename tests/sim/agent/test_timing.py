@@ -14,6 +14,13 @@ def test_a_message_is_used_at_the_first_later_sample_after_it_arrives(delay, age
     assert ages(sim.run("overtake", {"network.delay": delay})).to_numpy() == pytest.approx(age)
 
 
+def test_times_are_the_decimal_numbers_that_a_user_would_type():
+    run = sim.run("overtake")
+    typed = {float(f"{2 * sample}e-2") for sample in range(501)}
+    assert set(run.states.time) == set(run.solver.time) == set(run.messages.sent) == typed
+    assert set(run.plans.ahead) | set(run.couplings.age) <= typed
+
+
 def test_each_agent_keeps_its_own_sample_time_and_phase():
     run = sim.run("overtake", {"agents.2.sample_time": 0.05, "agents.2.phase": 0.007})
     times = run.solver[run.solver.agent == 2].time.to_numpy()
