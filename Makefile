@@ -4,7 +4,8 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/.installed
-	$(BIN)/dmpc run five-cars
+	$(BIN)/dmpc run five-cars -o results/demo.h5 --force
+	@$(BIN)/dmpc report results/demo.h5 -o "$(CURDIR)/results/demo.html"
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2
