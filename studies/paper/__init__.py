@@ -21,7 +21,7 @@ _EXPERIMENTS = (overtake, five_cars, worst_case, non_convex, ablations)
 
 class Settings(sim.Section):
     repeats: int = Field(
-        default=5, ge=1, le=1000, strict=True, description="Runs behind each measured time."
+        default=3, ge=1, le=1000, strict=True, description="Runs behind each measured time."
     )
 
 

@@ -49,7 +49,7 @@ def reproduce(runner: Runner) -> Part:
         {
             "ablation-derivative": (
                 _draw_derivative(differences),
-                "Agent 1's lateral difference from the centralized run.",
+                "The larger of the two cars' lateral differences from the centralized run.",
             ),
             "ablation-zeta": (_draw_gains(gains, shown), "Accuracy and ringing against the gain."),
         },
@@ -84,7 +84,7 @@ def _without_derivative(
             name = f"ablation-{'' if shared else 'no-'}derivative-{solver.replace(' ', '-')}"
             run = runner.keep(name, "overtake", settings | {"controller.share_derivative": shared})
             rows.append({"solver": solver, "shares U̇": shared} | _figures_of(run, reference))
-            differences[solver, shared] = lateral_difference(run, reference)[1]
+            differences[solver, shared] = lateral_difference(run, reference).abs().max(axis=1)
     return pd.DataFrame(rows), differences
 
 

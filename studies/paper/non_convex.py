@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import sim
-from studies.figures.style import BLACK, BLUE, GREEN, GREY, VERMILION, add_legend, new_figure
+from studies.figures.style import BLACK, BLUE, GREEN, GREY, SKY, VERMILION, add_legend, new_figure
 from studies.paper.branches import ABOVE, BELOW, Judge, Values
 from studies.paper.parts import Part, Runner
 
@@ -103,7 +103,7 @@ def _compare(run: sim.Run, judge: Judge) -> pd.DataFrame:
             taken = min(apart, key=apart.__getitem__)
             rows.append(
                 {
-                    "window from (s)": time,
+                    "window from (s)": round(time, 9),
                     "cost of the plan": judge.cost(plan, time),
                     "IPOPT above": costs[ABOVE],
                     "IPOPT below": costs[BELOW],
@@ -164,7 +164,7 @@ def _draw_moving(run: sim.Run, shape: Mapping[str, float], judge: Judge | None) 
         _draw_region(axes, shape)
         axes.axvspan(time, time + AHEAD[-1], color=BLUE, alpha=0.07, lw=0, label="window")
         axes.plot(past.time, past.x, c=BLACK, lw=1, label="so far")
-        axes.plot(time + AHEAD, plan, c=BLUE, lw=3, label="plan")
+        axes.plot(time + AHEAD, plan, c=SKY, lw=4, label="plan")
         for side, (name, shade) in _SIDES.items() if judge else ():
             path, dashes = judge.solve(plan[0], time, side), "--" if side == ABOVE else ":"
             axes.plot(time + AHEAD, path, c=shade, ls=dashes, label=f"IPOPT from {name}")
