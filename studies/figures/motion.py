@@ -7,7 +7,15 @@ from matplotlib.figure import Figure
 from sim.errors import suggestion
 from studies.figures.overlay import Runs, labelled, line_style, short, with_unit
 from studies.figures.scenery import Scenery, scenery_of
-from studies.figures.style import GREY, PALETTE, NothingToDraw, add_legend, colour, new_figure
+from studies.figures.style import (
+    AGENT_COLOURS,
+    DASHES,
+    GREY,
+    NothingToDraw,
+    add_legend,
+    colour,
+    new_figure,
+)
 from studies.figures.thinning import envelope
 
 _PARTS = 500
@@ -47,8 +55,9 @@ def variable(runs: Runs, column: str, name: str | None = None) -> Figure:
             shown = envelope(values, parts)
             style = line_style(places[label], label) if len(places) > 1 else styles[agent]
             axes.plot(times[shown], values[shown], **style)
-            if panels > 1:
-                axes.set_title(short(scenery.names[agent]), loc="left", fontsize="small", pad=2)
+    for agent, axes in enumerate(grid.flat if panels > 1 else ()):
+        names = dict.fromkeys(s.names[agent] for s in sceneries.values() if agent < s.count)
+        axes.set_title(short(" / ".join(names), 70), loc="left", fontsize="small", pad=2)
     quantity = with_unit(name or column, next(iter(sceneries.values())).units[column])
     if panels > 1:
         figure.supylabel(quantity, fontsize="medium")
@@ -57,7 +66,7 @@ def variable(runs: Runs, column: str, name: str | None = None) -> Figure:
     for axes in grid.flat:
         axes.ticklabel_format(axis="y", useOffset=False)
     grid[-1, 0].set_xlabel("time (s)")
-    add_legend(figure)
+    add_legend(figure, columns=5)
     return figure
 
 
@@ -84,7 +93,7 @@ def paths(runs: Runs) -> Figure:
         labels = (with_unit(n.removeprefix("plane_"), first.units.get(n, "")) for n in names)
         axes.set(**dict(zip(("xlabel", "ylabel"), labels, strict=True)))
         axes.set_aspect("equal", adjustable="datalim")
-    add_legend(figure)
+    add_legend(figure, columns=5)
     return figure
 
 
@@ -132,17 +141,16 @@ def _recorded(runs: Runs) -> dict[str, Scenery]:
 
 def _agent_styles(scenery: Scenery) -> list[dict]:
     """A colour each while the colours last. In a crowd, only the closest two stand out."""
-    own = [{"color": colour(i), "label": short(name, 24)} for i, name in enumerate(scenery.names)]
-    if scenery.count <= 2 * len(PALETTE):
+    names, colours = [short(name, 24) for name in scenery.names], len(AGENT_COLOURS)
+    if scenery.count <= 3 * colours:
         return [
-            style | {"linewidth": 1.3, "linestyle": "-" if index < len(PALETTE) else "--"}
-            for index, style in enumerate(own)
+            {"color": colour(i % colours), "ls": DASHES[i // colours], "lw": 1.3, "label": name}
+            for i, name in enumerate(names)
         ]
     label = "other agents" if scenery.gaps else f"{scenery.count:,} agents"
-    styles: list[dict] = [{"color": GREY, "linewidth": 0.5, "alpha": 0.6, "label": label}] * len(
-        own
-    )
+    faint = {"color": GREY, "linewidth": 0.5, "alpha": 0.6, "label": label}
+    styles: list[dict] = [faint] * scenery.count
     for place, agent in enumerate(scenery.gaps.pairs[scenery.gaps.closest] if scenery.gaps else ()):
-        styles[agent] = {"color": colour(place), "label": f"{own[agent]['label']} (closest pair)"}
+        styles[agent] = {"color": colour(place), "label": f"{names[agent]} (closest pair)"}
         styles[agent]["zorder"] = 3
     return styles

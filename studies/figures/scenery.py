@@ -41,6 +41,8 @@ class Scenery:
     def __init__(self, run: sim.Run) -> None:
         self.states, self.agents = run.states, run.agents
         self.names: list[str] = self.agents["name"].tolist()
+        if len(set(self.names)) < len(self.names):  # A legend shows each label once.
+            self.names = [f"{number}: {name}" for number, name in enumerate(self.names, 1)]
         self.count = len(self.names)
         self.units: dict[str, str] = self.states.attrs["units"]
         self.variables = [name for name in self.states.columns[2:] if name not in _PLANE]
@@ -73,11 +75,12 @@ class Scenery:
         return values
 
     def positions(self, agents: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The first two values of `pose`, for each agent at its own time."""
-        found = np.zeros((len(agents), 2))
+        """Each agent's position at its own time: along and across a road, or else x, y and z."""
+        columns = self.pose[:2] if self.on_road else self.pose
+        found = np.zeros((len(agents), len(columns)))
         for agent, rows in pd.Series(agents).groupby(agents).indices.items():
             index = int(np.asarray(agent))
-            for place, column in enumerate(self.pose[:2]):
+            for place, column in enumerate(columns):
                 if column in self.states:
                     known = self.track("time", index), self.track(column, index)
                     found[rows, place] = np.interp(times[rows], *known)

@@ -10,20 +10,30 @@ from sim.reading.files import AnyPath
 
 __all__ = ["write_report"]
 
+Source = AnyPath | sim.Run | sim.Sweep
 
-def write_report(files: Sequence[AnyPath], page: AnyPath) -> None:
-    """Write the page of one run, of several runs overlaid, or of one sweep."""
+
+def write_report(sources: Source | Sequence[Source], page: AnyPath) -> None:
+    """Write the page of one run, of several runs overlaid, or of one sweep.
+
+    Each source is a result or the name of its file.
+    """
     from studies.report.run_page import run_page
     from studies.report.sweep_page import sweep_page
 
-    if isinstance(files, str | os.PathLike):
-        files = [files]
-    if not files:
-        raise ResultError("a report needs at least one result file")
-    results = [sim.load(file) for file in files]
+    if isinstance(sources, str | os.PathLike | sim.Run | sim.Sweep):
+        sources = [sources]
+    if not sources:
+        raise ResultError("a report needs at least one result")
+    results = [s if isinstance(s, sim.Run | sim.Sweep) else sim.load(s) for s in sources]
     target = Path(page).expanduser()
     for result in results:
-        if result.path and target.exists() and target.samefile(result.path):
+        if (
+            result.path
+            and result.path.exists()
+            and target.exists()
+            and target.samefile(result.path)
+        ):
             raise ResultError(f"{page}: is a result; choose another name for the page")
         if isinstance(result, sim.Sweep) and len(results) > 1:
             raise ResultError(f"{result.path}: is a sweep, which needs a report of its own")

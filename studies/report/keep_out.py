@@ -5,12 +5,14 @@ from typing import Any
 
 import sim
 
+_SIZES = {"separation", "clearance", "ellipse_length", "ellipse_width"}
+
 
 def keep_out(run: sim.Run) -> list[dict[str, Any] | None]:
     """For each agent the half-axes, or with the guard its clearance, as they depend on the pair.
 
     None for an agent without a controller, or with a user's model or controller, whose
-    constraints the result does not hold.
+    constraints the result does not hold, and for one whose region changes on the way.
     """
     from vehicles.catalogue import MODELS
     from vehicles.drone import Drone
@@ -22,6 +24,8 @@ def keep_out(run: sim.Run) -> list[dict[str, Any] | None]:
         own = listed[index] if index < len(listed) else {"model": None, "parameters": {}}
         model, given = own["model"] or scenario["model"], scenario["parameters"] | own["parameters"]
         if behaviour != "cooperative" or model not in MODELS or controller.get("custom"):
+            return None
+        if any(_SIZES & set(change["parameters"]) for change in own.get("changes", ())):
             return None
         if model == "drone":
             return {"axes": [given.get("separation", Drone.parameters["separation"])] * 2}

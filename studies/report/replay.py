@@ -11,7 +11,7 @@ import pandas as pd
 
 import sim
 from studies.figures.scenery import scenery_of
-from studies.figures.style import PALETTE
+from studies.figures.style import AGENT_COLOURS
 from studies.figures.thinning import lowest_of_each
 from studies.report.keep_out import keep_out
 from studies.report.packing import pack
@@ -27,6 +27,7 @@ _FEWEST_FRAMES = 30
 _MOST_FRAMES = 20_000
 _MOST_NEIGHBOURS = 12
 _MOST_EVENTS = 2000
+_ENDLESS = 1e12  # JSON has no infinity.
 _SCRIPTS = ("unpack.js", "recording.js", "camera.js", "scene.js", "strips.js", "player.js")
 
 
@@ -37,7 +38,7 @@ def can_replay(run: sim.Run) -> bool:
 
 def add_replay(page: Page, runs: Mapping[str, sim.Run]) -> None:
     recordings = [recording(label, run, BUDGET // len(runs)) for label, run in runs.items()]
-    data = _as_json({"runs": recordings, "palette": PALETTE})
+    data = _as_json({"runs": recordings, "palette": AGENT_COLOURS})
     markup = Template(asset("replay.html")).substitute(data=data)
     page.widget(markup, [asset("replay.css")], map(asset, _SCRIPTS))
 
@@ -53,6 +54,8 @@ def recording(label: str, run: sim.Run, budget: int) -> dict[str, Any]:
         "label": label,
         "scheme": scheme,
         "onRoad": scenery.on_road,
+        "hasHeight": not scenery.on_road and "z" in scenery.variables,
+        "range": min(run.scenario["network"]["range"], _ENDLESS),
         "unit": scenery.units.get(scenery.pose[0], ""),
         "names": scenery.names,
         "length": sizes[:, 0].tolist(),
@@ -81,6 +84,8 @@ def _frames(run: sim.Run, budget: int) -> dict[str, Any]:
     while True:
         shown = np.union1d(lowest_of_each(least, max(parts, _FEWEST_FRAMES)), kept)
         x, y, third, speed = scenery.at(times[shown], (*scenery.pose, "speed")).T
+        # Rounding must not turn a near miss into a contact.
+        gap = np.where(least[shown] > 0, np.maximum(least[shown], 1 / _MILLI), 0)
         frames = {
             "recorded": len(times),
             "time": pack(times[shown], _TIMES),
@@ -88,7 +93,7 @@ def _frames(run: sim.Run, budget: int) -> dict[str, Any]:
             "y": pack(y, _MILLI),
             "third": pack(third, _FINE if scenery.on_road else _MILLI),
             "speed": pack(speed, 100) if "speed" in scenery.variables else None,
-            "gap": pack(least[shown], _FINE) if gaps else None,
+            "gap": pack(gap, _MILLI) if gaps else None,
             "pair": pack(gaps.pairs[shown].T) if gaps else None,
         }
         if _size(frames) <= budget or parts <= _FEWEST_FRAMES:
@@ -101,12 +106,13 @@ def _plans(run: sim.Run) -> pd.DataFrame | None:
     place = _shared_place(run, plans.columns[3:])
     if place is None or plans.empty:
         return None
-    x, y = (plans[name] for name in place)
     # About twenty points draw any plan.
     nodes = plans.groupby(["agent", "time"]).cumcount()
     last = run.scenario["controller"]["steps"] - 1
     wanted = (nodes % math.ceil((last + 1) / 20) == 0) | (nodes == last)
-    rows = plans[["agent", "time"]].assign(x=x, y=y)
+    rows = plans[["agent", "time"]].assign(
+        **{axis: plans[n] for axis, n in zip("xyz", place, strict=False)}
+    )
     return rows[wanted & rows["agent"].between(1, scenery.count)]
 
 
@@ -123,20 +129,21 @@ def _views(run: sim.Run) -> pd.DataFrame | None:
     times = views["time"].to_numpy()
     own, other = (scenery.positions(views[n].to_numpy() - 1, times) for n in ("agent", "other"))
     if place is not None:
-        views[["errorX", "errorY"]] = rows[list(place)].to_numpy() - other
+        errors = ["errorX", "errorY", "errorZ"][: len(place)]
+        views[errors] = rows[list(place)].to_numpy() - other[:, : len(place)]
         views["sensed"] = rows["sensed"]
         if {"half_length", "half_width"} <= set(rows):
             views[["halfLength", "halfWidth"]] = rows[["half_length", "half_width"]].to_numpy()
-    distance = pd.Series(np.hypot(*(own - other).T), views.index)
+    distance = pd.Series(np.linalg.norm(own - other, axis=1), views.index)
     nearness = distance.groupby([views["agent"], views["time"]]).rank(method="first")
     return views[nearness <= _MOST_NEIGHBOURS]
 
 
 def _shared_place(run: sim.Run, shared: pd.Index) -> tuple[str, ...] | None:
-    """Which two of the values that agents share are their position."""
+    """Which of the values that agents share are their position."""
     if scenery_of(run).on_road:
         return tuple(shared[:2])
-    return ("x", "y") if {"x", "y"} <= set(shared) else None
+    return tuple(n for n in "xyz" if n in shared) if {"x", "y"} <= set(shared) else None
 
 
 def _snapshots(

@@ -1,6 +1,7 @@
 """The page of a sweep."""
 
 import contextlib
+import shlex
 import warnings
 
 import pandas as pd
@@ -58,9 +59,21 @@ def _add_overview(page: Page, sweep: sim.Sweep) -> None:
             f"{errors:,} of {len(runs):,} runs ended in error. They are left out of every "
             "estimate, which may bias it."
         )
+    if alike := _points_without_chance(runs, keys):
+        page.notice(
+            f"At {alike:,} of {len(seeds):,} grid points all seeds gave the same cost. Where "
+            "nothing is random they are one run, and say nothing of other situations."
+        )
     if keys:
         values = [", ".join(map(value_text, runs[key].drop_duplicates())) for key in keys]
         page.table(pd.DataFrame({"key": map(key_label, keys), "values": values}))
+
+
+def _points_without_chance(runs: pd.DataFrame, keys: list[str]) -> int:
+    if "cost" not in runs:
+        return 0
+    costs = runs.groupby(keys or (lambda _: 0), dropna=False)["cost"]
+    return int(((costs.count() > 1) & (costs.nunique() == 1)).sum())
 
 
 def _add_quantity(page: Page, runs: pd.DataFrame, column: str, title: str) -> None:
@@ -89,9 +102,8 @@ def _add_runs_to_look_at(page: Page, sweep: sim.Sweep) -> None:
         page.table(failed.head(50).reset_index(names="row"))
     if "min_gap" in runs and runs["min_gap"].notna().any():
         page.heading("The closest runs")
-        page.paragraph(
-            f"To replay one: dmpc run {sweep.path} --row ROW -o row.h5, then dmpc report row.h5."
-        )
+        file = shlex.quote(sweep.path.name if sweep.path else "SWEEP.h5")
+        page.paragraph(f"To replay one: dmpc run {file} --row ROW -o row.h5; dmpc report row.h5")
         closest = runs.dropna(subset="min_gap").sort_values(
             ["min_gap", "collisions"], ascending=[True, False]
         )

@@ -7,6 +7,11 @@ function fillSelect(select, texts) {
   select.replaceChildren(...texts.map((text, index) => new Option(text, index)));
 }
 
+function ageText(age) {
+  if (!Number.isFinite(age)) return "–";
+  return age < 1 ? `${(1000 * age).toFixed(0)} ms` : `${age.toFixed(2)} s`;
+}
+
 class Player {
   time = 0;
   isPlaying = false;
@@ -51,6 +56,7 @@ class Player {
     }
     byId("ages").lastElementChild.hidden = !run.views?.sensed?.some((share) => share >= 0.5);
     byId("replay").classList.toggle("tall", !run.onRoad || run.isCurved);
+    byId("side").parentElement.hidden = !run.hasHeight;
     byId("overview").hidden = !run.onRoad;
     byId("neighbours").hidden = !run.views;
     byId("closest").hidden = !run.closest;
@@ -90,6 +96,10 @@ class Player {
     on("forward", "click", () => this.step(1));
     on("time", "input", ({ value }) => this.seek(Number(value)));
     on("zoom", "input", () => this.draw());
+    on("side", "change", ({ checked }) => {
+      for (const run of this.runs) run.turn(checked);
+      this.draw();
+    });
     on("follow", "change", () => this.choose(this.chosen));
     on("closest", "click", () => this.visit(this.run.closest.time, this.run.closest.pair));
     on("event", "change", (select) => {
@@ -206,8 +216,7 @@ class Player {
   // Always the same number of rows, so that the page does not jump.
   listNeighbours(neighbours) {
     const { run } = this;
-    const apart = (a, b) => Math.hypot(a.x - b.x, a.y - b.y, run.onRoad ? 0 : a.third - b.third);
-    const distance = ({ truth }) => apart(truth, this.poses[this.chosen]);
+    const distance = ({ truth }) => run.distance(truth, this.poses[this.chosen]);
     const nearest = neighbours.toSorted((a, b) => distance(a) - distance(b));
     const body = byId("neighbours").tBodies[0];
     body.replaceChildren();
@@ -216,8 +225,8 @@ class Player {
       const cells = !truth ? ["\u00a0", "", "", ""] : [
         run.names[truth.agent],
         `${distance(nearest[row]).toFixed(1)} ${run.unit}`,
-        isSensed ? "sensor" : Number.isFinite(age) ? `${(1000 * age).toFixed(0)} ms` : "–",
-        belief ? `${apart(belief, truth).toFixed(3)} ${run.unit}` : "–",
+        isSensed ? "sensor" : ageText(age),
+        belief ? `${run.distance(belief, truth).toFixed(3)} ${run.unit}` : "–",
       ];
       const line = body.insertRow();
       for (const text of cells) line.insertCell().textContent = text;

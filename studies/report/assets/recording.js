@@ -24,12 +24,31 @@ function bracket(sorted, value) {
 }
 
 class Recording {
+  isSideways = false;
+
   constructor(data) {
     Object.assign(this, data);
     this.count = this.names.length;
     this.times = this.frames.time;
     this.end = this.times.at(-1);
     this.isCurved = Boolean(this.road.s);
+  }
+
+  // From the side, the height runs up the screen and y into it.
+  turn(isSideways) {
+    if (!this.hasHeight || isSideways === this.isSideways) return;
+    const swap = (table, first, second) => {
+      if (table?.[first]) [table[first], table[second]] = [table[second] ?? table[first].map(() => NaN), table[first]];
+    };
+    swap(this.frames, "y", "third");
+    swap(this.plans, "y", "z");
+    swap(this.views, "errorY", "errorZ");
+    [this.isSideways, this.bounds] = [isSideways, null];
+  }
+
+  distance(first, second) {
+    const [from, to] = [first, second].map(({ x, y }) => this.toPlane(x, y));
+    return Math.hypot(from[0] - to[0], from[1] - to[1], this.onRoad ? 0 : first.third - second.third);
   }
 
   nearestFrame(time) {
@@ -72,14 +91,15 @@ class Recording {
   // What an agent knows of its neighbours. A belief moves with the truth between snapshots,
   // at its last error: left in place, it would show an error that the agent never made.
   neighbours(agent, time, poses) {
-    const { other, age, sensed, errorX, errorY, halfLength, halfWidth } = this.views ?? {};
+    const { other, age, sensed, errorX, errorY, errorZ, halfLength, halfWidth } = this.views ?? {};
     return this.snapshot(this.views, agent, time).map((row) => {
       const truth = poses[other[row]];
+      const third = truth.third + (errorZ?.[row] ?? 0);
       return {
         truth,
         age: age[row],
         isSensed: sensed?.[row] >= 0.5,
-        belief: errorX && { ...truth, x: truth.x + errorX[row], y: truth.y + errorY[row] },
+        belief: errorX && { ...truth, x: truth.x + errorX[row], y: truth.y + errorY[row], third },
         halves: halfLength && [halfLength[row], halfWidth[row]],
       };
     });

@@ -40,8 +40,9 @@ class Scene {
     if (layers.links) this.drawLinks(this.own, 1);
     if (layers.plans) this.visible.forEach((pose) => this.drawPlan(pose));
     if (layers.others) this.companions.forEach((other) => this.drawCompanion(other));
-    const lowestFirst = this.visible.toSorted((a, b) => (run.onRoad ? 0 : a.third - b.third));
-    lowestFirst.forEach((pose) => this.drawAgent(pose));
+    const depth = ({ third }) => (run.onRoad ? 0 : run.isSideways ? third : -third);
+    const farthestFirst = this.visible.toSorted((a, b) => depth(b) - depth(a));
+    farthestFirst.forEach((pose) => this.drawAgent(pose));
     if (layers.beliefs) this.drawBeliefs();
     this.drawLabels();
     this.drawScale();
@@ -49,7 +50,7 @@ class Scene {
 
   colour(agent) {
     const isControlled = this.run.behaviour[agent] === "cooperative";
-    return isControlled ? this.palette[agent % (this.palette.length - 1)] : "#7a828c";
+    return isControlled ? this.palette[agent % this.palette.length] : "#7a828c";
   }
 
   screen({ x, y }) {
@@ -130,8 +131,8 @@ class Scene {
       const [centre, colour] = [belief ?? truth, this.colour(truth.agent)];
       let axes = run.keepOutAxes(own, truth, halves);
       if (!run.onRoad) {
-        // The cut through the sphere at the chosen agent's height.
-        axes = axes.map((axis) => Math.sqrt(Math.max(axis ** 2 - (own.third - truth.third) ** 2, 0)));
+        // The cut through the sphere at the chosen agent's depth.
+        axes = axes.map((axis) => Math.sqrt(Math.max(axis ** 2 - (own.third - centre.third) ** 2, 0)));
       }
       this.shape(run.ellipse(centre.x, centre.y, ...axes), { fill: `${colour}20`, stroke: `${colour}90` });
     }
@@ -142,7 +143,8 @@ class Scene {
     const { pen } = this;
     const [x, y] = this.screen(pose);
     pen.globalAlpha = opacity;
-    for (const { truth, age, isSensed } of this.run.neighbours(pose.agent, this.time, this.poses)) {
+    for (const { truth, belief, age, isSensed } of this.run.neighbours(pose.agent, this.time, this.poses)) {
+      if (belief && !isSensed && this.run.distance(pose, truth) > this.run.range) continue;
       const [toX, toY] = this.screen(truth);
       const length = Math.hypot(toX - x, toY - y) || 1;
       const bow = Math.min(0.22, (0.6 * this.height) / length);
@@ -213,7 +215,7 @@ class Scene {
       if (taken.some(({ agent }) => agent === pose.agent)) continue;
       let text = shorten(run.names[pose.agent]);
       if (run.onRoad && Number.isFinite(pose.speed) && camera.scale > 5) text += ` · ${pose.speed.toFixed(1)} m/s`;
-      if (!run.onRoad && pose.third) text += ` · z ${pose.third.toFixed(1)}`;
+      if (run.hasHeight) text += ` · ${run.isSideways ? "y" : "z"} ${pose.third.toFixed(1)}`;
       const [[x, y], half] = [this.screen(pose), this.pen.measureText(text).width / 2];
       const lift = (run.width[pose.agent] * camera.scale) / 2 + 9;
       const rows = run.onRoad && pose.y < 0 ? [y + lift + 8, y - lift] : [y - lift, y + lift + 8];
@@ -231,5 +233,7 @@ class Scene {
     this.pen.fillStyle = INK;
     this.pen.fillRect(12, 15, pixels, 2);
     this.write(`${tidy(length)} ${this.run.unit}`, 18 + pixels, 20, INK, "left");
+    if (this.run.onRoad) return;
+    this.write(`x to the right, ${this.run.isSideways ? "z" : "y"} up`, this.width - 12, 20, FAINT, "right");
   }
 }

@@ -1,0 +1,93 @@
+"""Figures of runs hold the run's own numbers."""
+
+import io
+
+import matplotlib
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+import sim
+from studies import figures
+from studies.figures.scenery import scenery_of
+from studies.figures.style import NothingToDraw
+from studies.figures.thinning import envelope
+
+
+@pytest.fixture(scope="module")
+def lossy():
+    names = {"agents.1.name": r"$x \bad$", "agents.2.name": "_<script>"}
+    return sim.run("overtake", {"network.loss": 0.4, "network.delay": 0.1, **names})
+
+
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_lines_pass_through_the_recorded_states(lossy):
+    axes = figures.lateral_position(lossy).axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("time (s)", "lateral position (m)")
+    for line, (_, states) in zip(axes.lines, lossy.states.groupby("agent"), strict=True):
+        assert list(line.get_ydata()) == list(states.set_index("time").y[line.get_xdata()])
+        assert np.ptp(line.get_ydata()) == np.ptp(states.y)
+
+
+def test_the_gap_reaches_down_to_the_summarys(lossy):
+    line = figures.gap(lossy).axes[0].lines[0]
+    assert line.get_ydata()[0] == pytest.approx(20 - 2 - 4)
+    assert line.get_ydata().min() == pytest.approx(lossy.summary["min_gap"], abs=1e-9)
+
+
+def test_gaps_between_drones_count_the_height():
+    run = sim.run("drones", {"duration": 2.5, "record": "states"})
+    centres = run.states.groupby("time")[["x", "y", "z"]]
+    expected = centres.apply(lambda places: pdist(places).min() - 2 * 0.5)
+    assert scenery_of(run).gaps.least == pytest.approx(expected.clip(lower=0).to_numpy())
+
+
+def test_an_outage_shows_as_full_loss_while_it_lasts():
+    run = sim.run("overtake", {"duration": 6, "network.outages": [{"start": 2, "end": 4}]})
+    figure = figures.losses(run)
+    shares, edges, _ = figure.axes[0].patches[0].get_data()
+    middles = (edges[1:] + edges[:-1]) / 2
+    assert shares == pytest.approx(100.0 * ((middles > 2) & (middles < 4)))
+    assert legend_of(figure) == ["outage"]
+
+
+def test_the_age_of_messages_is_at_least_the_delay(lossy):
+    times, ages = figures.message_age(lossy).axes[0].lines[0].get_data()
+    assert ages[times > 0.5].min() == pytest.approx(100)
+
+
+def test_names_stay_text(lossy):
+    drawing = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        figures.speed(lossy).savefig(drawing, format="svg")
+    assert r">$x \bad$</text>" in drawing.getvalue()
+    assert "_&lt;script&gt;</text>" in drawing.getvalue()
+
+
+def test_agents_of_one_name_each_have_a_label():
+    run = sim.run("overtake", {"duration": 0.1, "agents.*.name": "car"})
+    assert legend_of(figures.speed(run)) == ["1: car", "2: car"]
+
+
+def test_several_runs_are_overlaid_under_their_labels(lossy):
+    figure = figures.lateral_position({"short": sim.run("overtake", {"duration": 1}), "b": lossy})
+    assert legend_of(figure) == ["short", "b"]
+    assert [[line.get_xdata()[-1] for line in axes.lines] for axes in figure.axes] == [[1, 10]] * 2
+
+
+def test_a_figure_says_what_the_run_lacks(lossy):
+    with pytest.raises(NothingToDraw, match="no states were recorded"):
+        figures.gap(sim.run("overtake", {"duration": 0.1, "record": "summary"}))
+    with pytest.raises(NothingToDraw, match="heading"):
+        figures.variable(lossy, "haeding")
+
+
+@pytest.mark.parametrize("count", [1, 99, 100, 101, 12_345])
+def test_thinning_keeps_both_ends_and_both_extremes(count):
+    values = np.random.default_rng(count).normal(size=count)
+    kept = envelope(values, 100)
+    assert len(kept) <= 202
+    assert {0, count - 1, values.argmin(), values.argmax()} <= set(kept)

@@ -1,0 +1,130 @@
+"""The replay in headless Chromium. `opened` fails on any console message or request."""
+
+import numpy as np
+import pytest
+
+import sim
+from studies.report import replay, write_report
+from studies.report.page import Page
+from support.browser import chromium, opened
+
+NAMES = ["</script><script>alert(1)</script>", "$x <img src=x>"]
+MILLIMETRE = 1e-3
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
+
+
+@pytest.fixture(scope="module")
+def five_cars():
+    return sim.run("five-cars", {f"agents.{n}.name": name for n, name in enumerate(NAMES, 1)})
+
+
+@pytest.fixture(scope="module")
+def five_cars_page(five_cars, tmp_path_factory):
+    file = tmp_path_factory.mktemp("report") / "five-cars.html"
+    write_report(five_cars, file)
+    return file
+
+
+@pytest.fixture
+def replay_of(browser, tmp_path):
+    def open_replay(*runs):
+        page = Page("replay")
+        replay.add_replay(page, {f"run {n}": run for n, run in enumerate(runs, 1)})
+        page.write(tmp_path / "replay.html")
+        return opened(browser, tmp_path / "replay.html")
+
+    return open_replay
+
+
+def scrub(page, time):
+    page.locator("#time").fill(str(time))
+
+
+def poses(page):
+    return np.array(page.evaluate("player.poses.map(({ x, y, third }) => [x, y, third])"))
+
+
+def at(table, time):
+    return table[np.isclose(table.time, time)]
+
+
+def test_the_page_of_five_cars_is_under_five_megabytes(five_cars_page):
+    assert five_cars_page.stat().st_size < 5_000_000
+
+
+def test_scrubbing_and_playing_move_the_cars(browser, five_cars, five_cars_page):
+    with opened(browser, five_cars_page) as page:
+        picture = page.evaluate("scene.toDataURL()")
+        page.click("#time")  # in its middle
+        time = page.evaluate("player.time")
+        assert time == pytest.approx(60, abs=1)
+        expected = at(five_cars.states, time)[["s", "y", "heading"]].to_numpy()
+        assert poses(page) == pytest.approx(expected, abs=MILLIMETRE)
+        assert page.evaluate("scene.toDataURL()") != picture
+        page.click("#play")
+        page.locator("#clock", has_not_text=f"{time:.2f} s").wait_for()
+        page.click("#play")
+        assert page.evaluate("player.time") > time
+        assert not page.evaluate("player.isPlaying")
+        page.select_option("#agent", index=3)
+        assert page.evaluate("player.camera.x") == poses(page)[3, 0]
+        assert page.locator("#agent option").all_text_contents()[:2] == NAMES
+        widths = page.evaluate("[...document.images].map((image) => image.naturalWidth)")
+        assert len(widths) >= 6 and all(widths)
+
+
+def test_thinning_keeps_the_closest_approach(five_cars, replay_of, monkeypatch):
+    monkeypatch.setattr(replay, "BUDGET", 12_000)
+    with replay_of(five_cars) as page:
+        assert page.evaluate("player.run.times.length") < 600
+        assert "Thinned" in page.inner_text("#remarks")
+        page.click("#closest")
+        assert f"least gap {five_cars.summary['min_gap']:.3f} m" in page.inner_text("#gap")
+        expected = at(five_cars.states, page.evaluate("player.time"))[["s", "y", "heading"]]
+        assert poses(page) == pytest.approx(expected.to_numpy(), abs=MILLIMETRE)
+
+
+def test_beliefs_plans_and_keep_out_are_the_chosen_cars(replay_of):
+    late = {"network.delay": 0.4, "controller.prediction": "derivative", "duration": 3}
+    run = sim.run("overtake", late)
+    belief = at(run.beliefs, 2).query("agent == 1").iloc[0]
+    assert abs(belief.y - at(run.states, 2).y.iloc[1]) > 10 * MILLIMETRE
+    with replay_of(run, sim.run("overtake", {"duration": 1})) as page:
+        scrub(page, 2)
+        (seen,) = page.evaluate("player.scene.neighbours")
+        shown = seen["belief"]["x"], seen["belief"]["y"], seen["age"]
+        assert shown == pytest.approx((belief.s, belief.y, 0.4), abs=2 * MILLIMETRE)
+        plan = at(run.plans, 2).query("agent == 1")[["s", "y"]].to_numpy()
+        assert page.evaluate("player.run.plan(0, 2)") == pytest.approx(plan, abs=MILLIMETRE)
+        # Δs²/8 + Δy²/4 = 1
+        assert page.evaluate("player.run.keepOutAxes(...player.poses)") == [8**0.5, 2]
+        page.select_option("#run", label="run 2")
+        assert page.inner_text("#clock") == "1.00 s"
+
+
+def test_cars_on_a_bend_stand_where_the_run_put_them(replay_of):
+    arcs = [{"length": 20}, {"length": 200, "radius": 100}]
+    run = sim.run("overtake", {"duration": 3, "road.arcs": arcs})
+    with replay_of(run) as page:
+        scrub(page, 3)
+        places = page.evaluate("player.poses.map(({ x, y }) => player.run.toPlane(x, y))")
+    expected = at(run.states, 3)[["plane_x", "plane_y"]].to_numpy()
+    assert np.array(places)[:, :2] == pytest.approx(expected, abs=5 * MILLIMETRE)
+
+
+def test_drones_can_be_seen_from_the_side(replay_of):
+    run = sim.run("drones", {"duration": 1, "network.delay": 0.3})
+    belief = at(run.beliefs, 0.8).query("agent == 1").iloc[0]
+    with replay_of(run) as page:
+        scrub(page, 0.8)
+        page.select_option("#agent", index=0)
+        page.check("#side")
+        expected = at(run.states, 0.8)[["x", "z", "y"]].to_numpy()
+        assert poses(page) == pytest.approx(expected, abs=MILLIMETRE)
+        seen = page.evaluate("player.scene.neighbours[0].belief")
+    assert (seen["y"], seen["third"]) == pytest.approx((belief.z, belief.y), abs=2 * MILLIMETRE)
