@@ -16,6 +16,7 @@ from studies.robustness.experiment import (
     DENSITY,
     LOSS,
     Settings,
+    Trials,
     measure,
 )
 
@@ -26,7 +27,8 @@ _BARS = "Bars are 95 % intervals, exact for shares of runs. Lines are moved apar
 
 def run(settings: Settings, folder: Path, progress: Callable[[float], None]) -> str:
     folder.mkdir(parents=True, exist_ok=True)
-    links, radio = measure(settings, folder, progress)
+    trials = measure(settings, folder, progress)
+    links, radio = trials.links, trials.radio
     titles = {str(name): CONTROLLERS[name][0] for name in settings.controllers}
     page, sentences = Page("Robustness to the network"), []
 
@@ -34,7 +36,7 @@ def run(settings: Settings, folder: Path, progress: Callable[[float], None]) -> 
         save(figure, folder, name)
         page.figure(figure, caption)
 
-    reading, cautions = _how_to_read(settings, links, radio), _cautions(links, radio)
+    reading, cautions = _how_to_read(settings, links, radio), _cautions(trials)
     page.paragraph(reading)
     for caution in cautions:
         page.notice(caution)
@@ -47,6 +49,9 @@ def run(settings: Settings, folder: Path, progress: Callable[[float], None]) -> 
         page.paragraph(sentences[-1])
         show(name, drawing.controller_figure(own), "Each share has its exact 95 % interval.")
     _write_table(links, [BURST, LOSS, DELAY], folder / "links.csv")
+    sentences.append(findings.silence_sentence(titles, trials.silence))
+    page.heading("Without messages")
+    page.paragraph(sentences[-1])
     if radio is not None:
         sentences.append(findings.radio_sentence(titles, radio))
         page.heading("802.11p with growing traffic")
@@ -73,11 +78,9 @@ def _how_to_read(settings: Settings, links: pd.DataFrame, radio: pd.DataFrame | 
     )
 
 
-def _cautions(links: pd.DataFrame, radio: pd.DataFrame | None) -> list[str]:
-    cautions = []
-    errors = sum(
-        int((runs["status"] == "error").sum()) for runs in (links, radio) if runs is not None
-    )
+def _cautions(trials: Trials) -> list[str]:
+    links, cautions = trials.links, []
+    errors = int((pd.concat([links, trials.silence, trials.radio])["status"] == "error").sum())
     if errors:
         cautions.append(f"{errors:,} runs ended in error, and count as collided.")
     lossless = links[links[LOSS] == 0].groupby(["controller", DELAY, BURST])["cost"]
@@ -85,6 +88,12 @@ def _cautions(links: pd.DataFrame, radio: pd.DataFrame | None) -> list[str]:
         cautions.append(
             "Nothing in this scenario depends on the seed. Without loss all seeds are one run, so "
             "the intervals there say nothing of other encounters."
+        )
+    planning = trials.silence[trials.silence["controller"] == "plan"]
+    if len(planning) and not planning["collided"].any():
+        cautions.append(
+            "Under the plan rule this scenario has no collision even without messages, so it is "
+            "a weak test of loss."
         )
     return cautions
 

@@ -1,7 +1,8 @@
-"""The settings of the study, and the two sweeps that they describe."""
+"""The settings of the study, and the sweeps that they describe."""
 
 import json
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -17,12 +18,15 @@ DENSITY = "network.radio.background.density"
 INDEPENDENT = 0.0
 """In place of a burst length, in the study's own tables."""
 
-# The paper's overtake, but the seed draws the slower car: else, without loss, all seeds would be
-# one run. They start beyond each other's horizon, so that the joint first solve decides nothing.
+# The paper's overtake, but unannounced. In the original, what the cars know at time 0 stays nearly
+# true, and they pass without any message. The disturbance makes each seed another run.
 ENCOUNTER = {
     "duration": 8.0,
-    "agents": [{"s": 2.0, "y": 0.1, "speed": 30.0}],
-    "traffic": {"cars": 1, "start": 26.0, "speed": [22.0, 25.0], "lateral": [-0.3, 0.3]},
+    "disturbance": {"s": 0.1, "y": 0.01},
+    "agents": [
+        {"s": 2.0, "y": 0.1, "speed": 27.0, "changes": [{"time": 2.0, "target_speed": 30.0}]},
+        {"s": 20.0, "y": 0.0, "speed": 27.0, "changes": [{"time": 2.0, "target_speed": 24.0}]},
+    ],
 }
 _PLAN = {"scheme": "decentralized", "prediction": "plan", "guard": False}
 Controller = Literal["uncorrected", "derivative", "plan", "guard", "remote"]
@@ -88,28 +92,41 @@ class Settings(sim.Section):
         return self
 
 
-def measure(
-    settings: Settings, folder: Path, progress: Callable[[float], None]
-) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """The runs over lossy links, and those over the radio, each judged against the ideal one."""
+@dataclass(frozen=True)
+class Trials:
+    """Tables of runs, each judged against the run on the ideal network."""
+
+    links: pd.DataFrame
+    silence: pd.DataFrame
+    """With every message lost, which shows whether the scenario needs any."""
+    radio: pd.DataFrame | None
+
+
+def measure(settings: Settings, folder: Path, progress: Callable[[float], None]) -> Trials:
     background = _background(settings)
     share = _LINKS_SHARE if settings.densities else 1.0
     grid = {LOSS: settings.losses, DELAY: settings.delays, BURST: (None, *settings.bursts)}
-    links = _sweep(
-        settings, folder / "links.h5", grid, settings.seeds, {}, lambda done: progress(share * done)
-    )
-    ideal = links[(links[[LOSS, DELAY, BURST]] == 0).all(axis=1)]
-    if not settings.densities:
-        return judge(links, ideal, settings.tolerance), None
-    radio = _sweep(
-        settings,
-        folder / "radio.h5",
-        {DENSITY: settings.densities},
-        min(settings.radio_seeds, settings.seeds),
-        {"network.radio.background": background},
-        lambda done: progress(share + (1 - share) * done),
-    )
-    return judge(links, ideal, settings.tolerance), judge(radio, ideal, settings.tolerance)
+    links = _sweep(settings, folder / "links.h5", grid, {}, lambda done: progress(share * done))
+    ideal = ideal_runs(links)
+    # So few runs are done before a local cluster would have started.
+    alone = settings if settings.scheduler else settings.model_copy(update={"workers": 1})
+    silence = _sweep(alone, folder / "silence.h5", {LOSS: (1.0,)}, {}, None)
+    radio = None
+    if settings.densities:
+        radio = _sweep(
+            settings.model_copy(update={"seeds": min(settings.radio_seeds, settings.seeds)}),
+            folder / "radio.h5",
+            {DENSITY: settings.densities},
+            {"network.radio.background": background},
+            lambda done: progress(share + (1 - share) * done),
+        )
+        radio = judge(radio, ideal, settings.tolerance)
+    links, silence = (judge(runs, ideal, settings.tolerance) for runs in (links, silence))
+    return Trials(links, silence, radio)
+
+
+def ideal_runs(links: pd.DataFrame) -> pd.DataFrame:
+    return links[(links[LOSS] == 0) & (links[DELAY] == 0) & (links[BURST] == INDEPENDENT)]
 
 
 def judge(runs: pd.DataFrame, ideal: pd.DataFrame, tolerance: float) -> pd.DataFrame:
@@ -149,14 +166,13 @@ def _sweep(
     settings: Settings,
     file: Path,
     grid: dict[str, Any],
-    seeds: int,
     changes: dict[str, Any],
-    progress: Callable[[float], None],
+    progress: Callable[[float], None] | None,
 ) -> pd.DataFrame:
     tables = [CONTROLLERS[name][1] for name in settings.controllers]
     plan = {
         "scenario": settings.scenario or ENCOUNTER,
-        "seeds": seeds,
+        "seeds": settings.seeds,
         "set": changes,
         "grid": {"controller": tables} | {key: list(values) for key, values in grid.items()},
     }
@@ -171,7 +187,7 @@ def _sweep(
     }
     runs = runs.assign(controller=runs["controller"].map(names))
     # A resumed file keeps the rows of earlier settings too.
-    is_wanted = runs["controller"].notna() & (runs["seed"] < seeds)
+    is_wanted = runs["controller"].notna() & (runs["seed"] < settings.seeds)
     for key, values in grid.items():
         runs[key] = runs[key].astype(float).fillna(INDEPENDENT)
         is_wanted &= runs[key].isin([value or INDEPENDENT for value in values])

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from studies import analysis
-from studies.robustness.experiment import BURST, DELAY, DENSITY, INDEPENDENT, LOSS
+from studies.robustness.experiment import BURST, DELAY, DENSITY, INDEPENDENT, LOSS, ideal_runs
 
 OUTCOMES = ("collided", "disturbed")
 
@@ -36,7 +36,7 @@ def burst_text(burst: float) -> str:
 
 def link_sentence(title: str, links: pd.DataFrame, tolerance: float) -> str:
     """How much one controller bears."""
-    ideal = links[(links[[LOSS, DELAY, BURST]] == 0).all(axis=1)]
+    ideal = ideal_runs(links)
     if crashes := int(ideal["collided"].sum()):
         return (
             f"The {title} collides in {crashes} of {len(ideal)} runs even on the ideal network, "
@@ -54,6 +54,15 @@ def link_sentence(title: str, links: pd.DataFrame, tolerance: float) -> str:
         f"The {title} has no collision up to {_either(safe)}, and keeps its swerve within "
         f"{tolerance:g} m up to {_either(steady)}; over the whole grid, "
         f"{links['collided'].sum():,} of {len(links):,} runs collide."
+    )
+
+
+def silence_sentence(titles: dict[str, str], silence: pd.DataFrame) -> str:
+    collided = silence.groupby("controller")["collided"]
+    counts = (f"{collided.sum()[name]} ({title})" for name, title in titles.items())
+    return (
+        f"With no messages at all, the runs that collide out of {collided.size().max()} are "
+        f"{', '.join(counts)}."
     )
 
 
