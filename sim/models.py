@@ -1,5 +1,6 @@
 """The compiled models behind a scenario's `model` and `plant` keys."""
 
+import traceback
 from collections.abc import Collection, Iterable, Mapping
 
 from sim.errors import ScenarioError, suggestion
@@ -13,7 +14,7 @@ _POSITIVE = frozenset(
     {"length", "width", "ellipse_length", "ellipse_width", "max_steering", "front_axle"}
     | {"rear_axle", "mass", "yaw_inertia", "front_stiffness", "rear_stiffness", "friction"}
     | {"separation", "radius", "max_acceleration", "max_power", "feeder_limit", "efficiency"}
-    | {"acceleration_weight", "steering_weight"}
+    | {"acceleration_weight", "steering_weight", "power_weight"}
 )
 
 
@@ -31,7 +32,11 @@ def find_model(name: str, features: Features, steps: int, as_plant: bool = False
     try:
         return compile_model(model, steps)
     except ModelError as error:
-        raise ScenarioError(f"{path}: the {kind} {label}: {error}") from error
+        frames = traceback.extract_tb((error.__cause__ or error).__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == path]
+        place = f"{path}, line {lines[-1]}" if lines else path
+        problem = " ".join(str(error).split())
+        raise ScenarioError(f"{place}: the {kind} {label}: {problem}") from error
 
 
 def _users_model(name: str, features: Features, as_plant: bool) -> Model:

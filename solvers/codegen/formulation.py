@@ -9,8 +9,14 @@ from typing import Any
 
 import sympy
 from sympy.core.function import AppliedUndef
+from sympy.logic.boolalg import BooleanAtom
 
 from solvers.codegen.printing import SUPPORTED_FUNCTIONS
+from solvers.codegen.soundness import (
+    check_inputs_are_determined,
+    check_pairs_are_symmetric,
+    check_spelling,
+)
 from solvers.codegen.symbols import Names, Variables, real, reals
 from solvers.model import Expression, Limit, Model, ModelError
 
@@ -39,12 +45,14 @@ class Formulation:
 
 def formulate(model: Model) -> Formulation:
     """Read a model. Raises `ModelError`, in the user's terms, for anything that cannot work."""
+    check_spelling(type(model))
     reader = _Reader(model)
     v, x, u = reader.variables, reader.x, reader.u
     changes, applied = reals("change", len(u)), reals("applied", len(u))
     shared = reader.mapping("shared", x + u, v)
     traits = reader.mapping("shared_traits", x + u, v)
     names = [*shared, *traits]
+    _check_names(names, "a shared value")
     me, other = reals("me", len(names)), reals("other", len(names))
     sums = [mine + theirs for mine, theirs in zip(me, other, strict=True)][: len(shared)]
 
@@ -70,8 +78,9 @@ def formulate(model: Model) -> Formulation:
         sum_constraints=reader.several("sum_constraints", me + other, v, view(sums)),
         resting_input=[resting.get(name, sympy.S.Zero) for name in reader.inputs],
     )
-    _check_inputs_are_determined(formulation, u, changes)
-    _check_pairs_are_symmetric(formulation, me, other)
+    defaults = dict(zip(reader.p, reader.parameters.values(), strict=True))
+    check_inputs_are_determined(formulation.running_cost, list(reader.inputs), defaults)
+    check_pairs_are_symmetric(formulation.pair_constraints, me, other, defaults)
     return formulation
 
 
@@ -88,6 +97,7 @@ class _Reader:
         symbols = dict(zip(names, self.x + self.u + self.p, strict=True))
         self.variables = Variables(symbols, self.u)
         self.spelling = {symbol: f"`{name}`" for name, symbol in symbols.items()}
+        self.spelling[Variables.sample_time] = "`v.sample_time`"
         for index, name in enumerate(self.inputs):
             self.spelling[real(f"change{index}")] = f"`v.change(v.{name})`"
             self.spelling[real(f"applied{index}")] = f"`v.previous(v.{name})`"
@@ -108,17 +118,23 @@ class _Reader:
     def expression(self, method: str, value: Any, allowed: Iterable[Expression]) -> Expression:
         if isinstance(value, bool) or not isinstance(value, sympy.Expr | Real):
             hint = " (write C for C >= 0)" if isinstance(value, sympy.Rel) else ""
+            hint = " (is a `return` missing?)" if value is None else hint
             raise ModelError(f"`{method}` gives {type(value).__name__}, not an expression{hint}")
-        expression = sympy.sympify(value)
+        expression = sympy.sympify(value).replace(sympy.cot, lambda e: sympy.cos(e) / sympy.sin(e))
         for symbol in sorted(expression.free_symbols - {*allowed, *self.p}, key=str):
             if symbol in self.spelling:
                 raise ModelError(f"`{method}` cannot depend on {self.spelling[symbol]}")
             raise ModelError(f"`{method}` uses the undeclared symbol `{symbol}`")
-        if expression.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo, sympy.I):
+        numbers = (n for n in expression.atoms(sympy.Number) if not math.isfinite(n))
+        if expression.has(sympy.zoo, sympy.I) or next(numbers, None) is not None:
             raise ModelError(f"`{method}` is not a finite real number")
         for part in sympy.preorder_traversal(expression):
             _check_supported(method, part)
-        return expression
+        # sympy would differentiate |1/x| or |√x| as a function of a complex number.
+        return expression.replace(
+            lambda part: isinstance(part, sympy.Abs) and not part.args[0].is_real,
+            lambda part: sympy.Piecewise((-part.args[0], part.args[0] < 0), (part.args[0], True)),
+        )
 
     def single(self, method: str, allowed: list[Expression], *arguments: Any) -> Expression:
         return self.expression(method, self.call(method, *arguments), allowed)
@@ -136,11 +152,15 @@ class _Reader:
         values = self.call(method, v)
         if not isinstance(values, Mapping):
             raise ModelError(f"`{method}` must return a dict from names to expressions")
+        if not all(isinstance(name, str) for name in values):
+            raise ModelError(f"the keys of `{method}` must be names, in quotes")
         return {name: self.expression(method, item, allowed) for name, item in values.items()}
 
     def dynamics(self) -> list[Expression]:
         rates = self.call("dynamics", self.variables)
         if isinstance(rates, Mapping):
+            if not all(isinstance(name, str) for name in rates):
+                raise ModelError("the keys of `dynamics` must be the states' names, in quotes")
             if wrong := rates.keys() ^ self.states.keys():
                 raise ModelError(f"`dynamics` and `states` disagree about `{min(wrong)}`")
             rates = [rates[name] for name in self.states]
@@ -162,15 +182,18 @@ class _Reader:
         softness = limit.softness
         if low is not None and high is not None:
             if (high - low).is_positive is False:
-                raise ModelError(f"a limit's low bound {low} is not below its high bound {high}")
+                raise ModelError("a limit's low bound must be below its high bound")
             softness = _DEFAULT_SOFTNESS * (high - low) if softness is None else softness
         if softness is None:
             raise ModelError("a limit with only one bound needs a `softness`")
+        softness = self.expression("limits", softness, [])
+        if softness.is_positive is False:
+            raise ModelError("a limit's `softness` must be above 0")
         return Limit(
             self.expression("limits", limit.expression, self.x + self.u + changes),
             low,
             high,
-            self.expression("limits", softness, []),
+            softness,
             self.expression("limits", limit.inset, []),
         )
 
@@ -179,7 +202,7 @@ def _declared(kind: str, names: Any) -> dict[str, str]:
     if isinstance(names, Mapping) and names:
         return {name: str(unit) for name, unit in names.items()}
     if not (isinstance(names, list | tuple) and names):
-        raise ModelError(f"`{kind}` must list at least one name")
+        raise ModelError(f"`{kind}` must be a list of one or more names, or a dict of their units")
     _check_names(names)
     return dict.fromkeys(names, "")
 
@@ -193,11 +216,11 @@ def _defaults(parameters: Any) -> dict[str, float]:
     return {name: float(value) for name, value in parameters.items()}
 
 
-def _check_names(names: Sequence[Any]) -> None:
+def _check_names(names: Sequence[Any], kind: str = "a state, an input or a parameter") -> None:
     for name in names:
         usable = isinstance(name, str) and name.isidentifier() and not name.startswith("_")
         if not usable or keyword.iskeyword(name) or name in Variables.RESERVED:
-            raise ModelError(f"{name!r} cannot name a state, an input or a parameter")
+            raise ModelError(f"{name!r} cannot name {kind}")
         if names.count(name) > 1:
             raise ModelError(f"`{name}` is declared twice")
 
@@ -208,33 +231,5 @@ def _check_supported(method: str, part: Any) -> None:
     plain = sympy.Atom | sympy.Add | sympy.Mul | sympy.Pow | sympy.Tuple | sympy.Rel
     name = type(part).__name__
     known = name in SUPPORTED_FUNCTIONS and not isinstance(part, AppliedUndef)
-    if not (isinstance(part, plain) or known):
+    if not (isinstance(part, plain | BooleanAtom | sympy.ITE) or known):
         raise ModelError(f"`{method}` uses `{name}`, which cannot be differentiated and compiled")
-
-
-def _check_inputs_are_determined(
-    formulation: Formulation, inputs: list[Expression], changes: list[Expression]
-) -> None:
-    """The last input of a plan moves no state that the running cost sees."""
-    cost = formulation.running_cost
-    for name, value, change in zip(formulation.inputs, inputs, changes, strict=True):
-        if all(sympy.diff(cost, symbol, 2) == 0 for symbol in (value, change)):
-            raise ModelError(
-                f"the cost does not determine the input `{name}`: "
-                f"add a term such as `0.01 * v.{name}**2` to `running_cost`"
-            )
-
-
-def _check_pairs_are_symmetric(
-    formulation: Formulation, me: list[Expression], other: list[Expression]
-) -> None:
-    """Each agent of a pair carries the whole term, so both must mean the same one."""
-    point = {symbol: 1 + math.sin(7 * index) / 2 for index, symbol in enumerate(me + other)}
-    swapped = {b: point[a] for a, b in zip(me + other, other + me, strict=True)}
-    defaults = {real(f"p{i}"): value for i, value in enumerate(formulation.parameters.values())}
-    seen = [
-        sorted(abs(c.xreplace(defaults | values).evalf()) for c in formulation.pair_constraints)
-        for values in (point, swapped)
-    ]
-    if not all(math.isclose(a, b, rel_tol=1e-9) for a, b in zip(*seen, strict=True)):
-        raise ModelError("`pair_constraints` must stay the same when `me` and `other` swap")

@@ -24,8 +24,12 @@ class profile(sympy.Function):
         return profile_slope(self.args[0])
 
 
+class _Generated(sympy.Symbol):
+    """Unequal to any symbol that a user makes, even one of the same name."""
+
+
 def real(name: str) -> sympy.Symbol:
-    return sympy.Symbol(name, real=True)
+    return _Generated(name, real=True)
 
 
 def reals(prefix: str, count: int) -> list[sympy.Symbol]:

@@ -1,0 +1,85 @@
+"""Checks on a model that is well formed, but would not do what its author means."""
+
+import cmath
+import difflib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import sympy
+
+from solvers.codegen.symbols import profile, profile_slope, reals
+from solvers.model import Expression, Model, ModelError
+
+Point = dict[Expression, float]
+
+_SCALES = (1.0, -1.0, 0.05, 20.0)
+_FLAT = 1e-9  # an eigenvalue of a Hessian whose diagonal is scaled to one
+
+
+def check_spelling(kind: type[Model]) -> None:
+    """A misspelt `pair_constraints` would just leave the agents uncoupled."""
+    known = [name for name in vars(Model) if not name.startswith("_")]
+    unused = [name for name in known if getattr(kind, name) is getattr(Model, name)]
+    for name in (name for name in dir(kind) if name not in known and not name.startswith("_")):
+        for near in difflib.get_close_matches(name.lower(), unused, n=1, cutoff=0.88):
+            raise ModelError(
+                f"the solver never reads `{name}`; name it `{near}`, or `_{name}` if it is a helper"
+            )
+
+
+def check_inputs_are_determined(cost: Expression, names: list[str], defaults: Point) -> None:
+    """The last input of a plan moves no state that the running cost sees."""
+    inputs, changes = reals("u", len(names)), reals("change", len(names))
+    cost = cost.xreplace({c: c + u for c, u in zip(changes, inputs, strict=True)})
+    hessian, loose = sympy.hessian(cost, inputs), []
+    for point in _points(cost.free_symbols, defaults):
+        values = np.reshape([_value(entry, point) for entry in hessian], hessian.shape)
+        if np.isfinite(values).all() and not values.imag.any():
+            loose.append(_loosest(values.real))
+    if loose and None not in loose:
+        name = names[loose[0] or 0]
+        raise ModelError(
+            f"the cost does not determine the input `{name}`: `running_cost` must curve upward "
+            f"in it, as with a term `0.01 * v.{name}**2`"
+        )
+
+
+def check_pairs_are_symmetric(
+    constraints: list[Expression], me: list[Expression], other: list[Expression], defaults: Point
+) -> None:
+    """Each agent of a pair carries the whole term, so both must mean the same one."""
+    if any(not constraint.has(*other) for constraint in constraints):
+        raise ModelError("each of `pair_constraints` must use `other`; see `constraints`")
+    for point in _points({*me, *other}, defaults):
+        swapped = point | {b: point[a] for a, b in zip(me + other, other + me, strict=True)}
+        mine, theirs = ([_value(c, values) for c in constraints] for values in (point, swapped))
+        for value in filter(cmath.isfinite, mine):
+            if not any(cmath.isclose(value, seen, abs_tol=1e-9) for seen in theirs):
+                raise ModelError("`pair_constraints` must stay the same when `me` and `other` swap")
+
+
+def _loosest(hessian: np.ndarray) -> int | None:
+    """An input along which the cost has no minimum, if there is one."""
+    diagonal = np.diag(hessian)
+    if diagonal.min() <= 0:
+        return int(diagonal.argmin())
+    values, vectors = np.linalg.eigh(hessian / np.sqrt(np.outer(diagonal, diagonal)))
+    return int(np.abs(vectors[:, 0]).argmax()) if values[0] < _FLAT else None
+
+
+def _points(symbols: set[Expression], defaults: Point) -> Iterator[Point]:
+    """Values with nothing special about them. A default of zero is for the scenario to set."""
+    parameters = {symbol: value or 0.7 for symbol, value in defaults.items()}
+    for scale in _SCALES:
+        ordered = enumerate(sorted(symbols, key=str))
+        yield {s: scale * (1 + math.sin(7 * i + scale) / 2) for i, s in ordered} | parameters
+
+
+def _value(expression: Expression, point: Point) -> complex:
+    for kind in (sympy.DiracDelta, profile, profile_slope):
+        expression = expression.replace(kind, lambda *_: sympy.S.Zero)
+    try:
+        return complex(expression.xreplace({s: sympy.Float(x) for s, x in point.items()}))
+    except (TypeError, ValueError, OverflowError):  # outside the expression's domain
+        return cmath.nan
