@@ -13,6 +13,8 @@ from sim.results import Column
 from sim.world.plants import build_bodies
 from sim.world.referee import Referee, tick
 from sim.world.scene import BALL, NO_SHAPE, RECTANGLE, Scene
+from solvers.blocks import Block
+from solvers.kernels import CompiledModel
 from solvers.native import Floats2, Ints2
 from solvers.problem import Problem, Tuning, make_problem, make_workspace
 
@@ -51,9 +53,10 @@ class World:
         for change, vehicle in sorted(changes, key=lambda entry: entry[0].time):
             if delay := nanoseconds(change.time) - int(env.now):
                 yield Turn(env, delay, FIRST)
+                yield Turn(env, 0, FIRST)  # after `move`, which judges the time before the change
             for name, value in change.values().items():
                 vehicle.set_parameter(name, value)
-            self.bodies[vehicle.index].follow(change)
+            self.bodies[vehicle.index].follow(change, int(env.now))
 
     def figures(self) -> dict[str, Any]:
         referee = self._referee
@@ -179,11 +182,11 @@ class World:
 
     def _make_pricing(self) -> Problem:
         fleet, barrier, blocks = self.fleet, self.fleet.barrier(), []
-        scratch = {model: None for model in fleet.models}
+        scratch: dict[CompiledModel, Block | None] = dict.fromkeys(fleet.models)
         for vehicle in fleet.ranked:
             block = fleet.block(vehicle, barrier, scratch[vehicle.model])
             block.steps, block.path = 1, np.zeros_like(block.path)
-            scratch[vehicle.model] = block  # type: ignore[assignment]
+            scratch[vehicle.model] = block
             blocks.append(block)
         models = [vehicle.model for vehicle in fleet.ranked]
         tuning = Tuning(zeta=0.0, correctors=0, tolerance=0.0, reach=fleet.reach)

@@ -13,7 +13,7 @@ from sim.scripts import script_of
 from solvers.blocks import Block
 from solvers.kernels import CompiledModel
 from vehicles.features import Features
-from vehicles.plant import NO_SCRIPT, Plant
+from vehicles.plant import NO_SCRIPT, Plant, advance
 
 _USUAL_STEP = 0.02  # seconds
 _SHORTEST_STEP = 1e-6
@@ -25,7 +25,8 @@ class Body:
     plant: Plant
     own_parameters: set[str]  # those that do not follow the controller's
 
-    def follow(self, change: Change) -> None:
+    def follow(self, change: Change, now: int) -> None:
+        advance(self.plant, now)
         values = {n: v for n, v in change.values().items() if n not in self.own_parameters}
         values |= change.plant_parameters
         self.own_parameters.update(change.plant_parameters)
