@@ -9,7 +9,8 @@ from solvers.native import Floats1, Floats2
 from vehicles.road import Road, road_from_curvature, to_plane
 
 _SPACING = 0.5  # metres between stations
-_FEWEST_STATIONS = 200
+_MOST_TURN = 0.05  # radians between stations
+_FEWEST_STATIONS, _MOST_STATIONS = 200, 1_000_000
 _STRAIGHT_RATIO = 10  # a gap this many times the next one is a straight given by its ends
 
 
@@ -17,8 +18,9 @@ def road_from_arcs(lengths: Floats1, curvatures: Floats1, smoothing: float) -> R
     """From the origin along x. A clothoid of length `smoothing` is centred on each joint."""
     from scipy.interpolate import make_interp_spline
 
-    spacing = min(_SPACING, lengths.sum() / _FEWEST_STATIONS)
-    spacing, window = max(spacing, smoothing / 1e4), max(smoothing, spacing)
+    spacing = min(_SPACING, lengths.sum() / _FEWEST_STATIONS, _MOST_TURN / np.abs(curvatures).max())
+    spacing = max(spacing, (lengths.sum() + smoothing) / _MOST_STATIONS)
+    window = max(smoothing, spacing)
     lead = math.ceil(window / 2 / spacing) + 1
     count = math.ceil(lengths.sum() / spacing) + 2 * lead
     middles = spacing * (np.arange(count) - lead + 0.5)
