@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from itertools import islice
 from time import perf_counter
 
 from sim import logs
@@ -48,7 +49,7 @@ class Remote(Scheme):
         station = make_station(self.solve_start(talking), self.cooperative, self.agents)
         tracker = make_tracker(station, self.agents, self.period)
         self._ready = tracker.outboxes.copy()
-        self._unsent: deque[int] = deque()
+        self._queue, self._unsent = deque(range(len(self.cooperative))), 0
         for slot, vehicle in enumerate(self.cooperative):
             self.agents[vehicle.index].outbox[:] = tracker.outboxes[slot]
             yield self.drive(vehicle)
@@ -116,7 +117,9 @@ class Remote(Scheme):
         while self._unsent:
             while wait := self.network.busy_for(self.address):
                 yield self.env.timeout(wait)
-            slot, post = self._unsent.popleft(), self.network.post
+            slot, post = self._queue[0], self.network.post
+            self._queue.rotate(-1)
+            self._unsent -= 1
             vehicle = self.cooperative[slot]
             post.payloads[post.draft] = self._ready[slot]
             self.network.broadcast(self.address, message_bytes(self.fleet, vehicle), vehicle.index)
@@ -130,13 +133,10 @@ class Remote(Scheme):
     def _hand_over(self, tracker: Tracker) -> None:
         """A plan that is replaced before it could be sent is an overrun."""
         self._ready[:] = tracker.outboxes
-        waiting = set(self._unsent)
-        for slot, vehicle in enumerate(self.cooperative):
-            if slot in waiting:
-                self.log_event(vehicle.index, logs.OVERRUN)
-            else:
-                self._unsent.append(slot)
-        if not waiting:
+        for slot in islice(self._queue, self._unsent):
+            self.log_event(self.cooperative[slot].index, logs.OVERRUN)
+        is_idle, self._unsent = not self._unsent, len(self._queue)
+        if is_idle:
             self.env.process(self.transmit())
 
     def _place_station(self) -> None:
