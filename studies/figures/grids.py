@@ -120,7 +120,7 @@ def curves(
     for axes, rows in panels:
         places, is_logarithmic = _lay_out_axis(axes, grid, x)
         for label, line in grid.groups([lines] if lines else [], rows):
-            index = int(grid.places.loc[line[0], lines]) if lines else 0  # type: ignore[arg-type]
+            index = int(grid.places.loc[line[0], lines]) if lines else 0
             order = grid.places.loc[line, x].sort_values()
             style = line_style(index, label) | {"label": short(label, 80) or None}
             if not grid.is_number(x):
@@ -186,7 +186,7 @@ def draw_cells(axes: Axes, cells: np.ndarray, limits: tuple[float, float], writt
     for row, column in np.argwhere(np.isfinite(cells[..., 0])) if written else ():
         centre, low, high = (_rounded(value) for value in cells[row, column])
         interval = f"[{low}, {high}]" if np.isfinite(cells[row, column]).all() else "[no bounds]"
-        ink = "black" if image.norm(cells[row, column, 0]) > 0.5 else "white"
+        ink = "black" if cells[row, column, 0] > sum(limits) / 2 else "white"
         axes.text(column, row, centre, color=ink, ha="center", va="bottom", fontsize=8.5)
         axes.text(column, row - 0.06, interval, color=ink, ha="center", va="top", fontsize=6.5)
     return image

@@ -130,7 +130,7 @@ def _add_figures(page: Page, title: str, runs: Runs, drawings: list[_Drawing]) -
 def _add_tables(page: Page, whose: str, run: sim.Run) -> None:
     names = dict(zip(run.agents["agent"], run.agents["name"], strict=True))
     events = run.events.head(_MOST_EVENTS)
-    events = events.assign(**{n: [names.get(a) for a in events[n]] for n in ("agent", "other")})
+    events = events.assign(**{n: events[n].astype(object).map(names) for n in ("agent", "other")})
     agents = run.agents.head(_MOST_AGENTS).dropna(axis=1, how="all")
     for name, shown in (("events", events), ("agents", agents)):
         whole = run.table(name)

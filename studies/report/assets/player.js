@@ -20,7 +20,8 @@ class Player {
   constructor({ runs, palette }) {
     this.runs = runs.map((data) => new Recording(data));
     this.palette = palette;
-    this.chosen = this.runs[0].closest?.pair[0] ?? 0;
+    const { closest, behaviour } = this.runs[0];
+    this.chosen = closest?.pair.find((agent) => behaviour[agent] === "cooperative") ?? 0;
     fillSelect(byId("run"), this.runs.map((run) => run.label));
     byId("run-choice").hidden = runs.length === 1;
     byId("follow").checked = this.runs[0].onRoad;
