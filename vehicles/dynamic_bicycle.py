@@ -11,6 +11,7 @@ from vehicles.road_vehicle import RoadVehicle
 
 _GRAVITY = 9.81
 _CREEP = 1.0  # m/s; below this a tyre acts as a damper, since a slip angle has no meaning at rest
+_STANDSTILL = 0.1  # m/s
 
 
 class DynamicBicycle(RoadVehicle):
@@ -48,9 +49,11 @@ class DynamicBicycle(RoadVehicle):
         rear = _tyre_force(v, -v.rear_axle, 0, v.rear_stiffness, per_lever * v.front_axle)
         drag, turning = front * sin(v.wheel_angle), front * cos(v.wheel_angle)
         wanted = Min(Max(v.acceleration, -grip), grip)
+        # Brakes oppose the motion: they stop a car, and never drive it backwards.
+        braking = Min(v.traction, 0) * Min(Max(v.speed / _STANDSTILL, -1), 1)
         return [
             *self.road_rates(v),
-            v.traction - drag / v.mass + v.yaw_rate * v.sideways_speed,
+            Max(v.traction, 0) + braking - drag / v.mass + v.yaw_rate * v.sideways_speed,
             (turning + rear + v.side_force) / v.mass - v.yaw_rate * v.speed,
             (v.front_axle * turning - v.rear_axle * rear) / v.yaw_inertia,
             # A lag shorter than the step would be unstable, so that is what zero means.

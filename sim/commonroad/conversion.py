@@ -11,6 +11,7 @@ from sim.commonroad.reading import Recording, Track, read_recording
 from sim.commonroad.replay import fill_in
 from sim.errors import ScenarioError, ScenarioWarning
 from sim.roads import build_road
+from sim.scenario.controller import Limits
 from sim.scenario.road import RoadSettings
 from sim.scenario.validation import blaming, validate
 from solvers.native import Floats2
@@ -40,9 +41,12 @@ def convert(path: str) -> Settings:
         if recording.has_traffic_lights:
             message = f"{path}: agents do not obey its traffic lights"
             warnings.warn(message, ScenarioWarning, stacklevel=2)
+        lowest, highest = Limits().speed
+        speeds = [(a["speed"], a["commonroad"]["target_speed"]) for a in agents if "speed" in a]
         return {
             "duration": round(recording.last_step * recording.step, 9) or _DURATION_WITHOUT_RECORD,
             "controller": dict(_CONTROLLER),
+            "limits": {"speed": [lowest, float(np.max(speeds, initial=highest))]},
             "road": road,
             "agents": agents,
             "commonroad": {},

@@ -64,6 +64,11 @@ def test_a_car_at_rest_stays_there_whatever_the_steering():
     assert (end["s"], end["y"], end["heading"]) == (0, 0, 0)
 
 
+def test_brakes_stop_the_car_and_do_not_reverse_it():
+    end = drive("dynamic-bicycle", {"speed": 10.0, "traction": -5.0}, [-5.0, 0.0], 6.0)
+    assert (end["s"], end["speed"]) == pytest.approx((10**2 / (2 * 5), 0), abs=0.005)
+
+
 def test_a_skid_on_ice_matches_newtons_laws_integrated_in_the_plane():
     friction, steering, braking = 0.3, 0.15, -5.0
 

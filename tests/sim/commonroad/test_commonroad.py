@@ -57,6 +57,11 @@ def test_groups_choose_the_agents(write, group, count):
     assert sum(agent.behaviour == "cooperative" for agent in agents) == count
 
 
+def test_a_car_recorded_above_the_usual_speed_limit_can_be_an_agent(write):
+    run = sim.run(write(car(11, 5, LEFT, 58, steps=range(11))), {CHOICE: "all"})
+    assert run.states.speed.min() > 57
+
+
 def test_the_ego_sees_a_silent_vehicle_and_does_not_hit_it(write):
     file = write(car(11, 45, RIGHT, 8), ego(99, 10, RIGHT, 20))
     assert sim.run(file).summary["collisions"] == 0
