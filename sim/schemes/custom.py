@@ -190,7 +190,7 @@ def _view(agent: Agent, vehicle: Vehicle, now: int) -> View:
             Neighbour(other + 1, float(age), float(sensed), dict(zip(names, path, strict=True)))
             for other, age, sensed, path in heard
         ),
-        ahead=block.step * np.arange(block.steps),
+        ahead=block.step * np.arange(block.steps, dtype=np.float64),
         sample_time=vehicle.sample_time / SECOND,
     )
 

@@ -6,6 +6,7 @@ therefore lacks nothing but messages, so no agents can wait for each other in a 
 """
 
 import abc
+import itertools
 import math
 from collections.abc import Generator, Iterator
 from time import perf_counter
@@ -34,6 +35,7 @@ from solvers.vectors import copy
 _PATIENCE = 3  # own turns without word from a partner, after which it is no longer waited for
 _SURELY_IN_RANGE = 0.95  # of the range: the last message of one who leaves is not a lost turn
 _RADIO_HOP, _UNKNOWN_HOP = 0.005, 0.05  # seconds allowed for a message whose delay is not set
+_LONGEST_PAUSE, _PAUSE_STREAM = 400_000, 210  # ns: about two contention windows
 _AFTER_TIME_OUTS = EventPriority(LAST + 1)
 
 
@@ -88,7 +90,7 @@ class InTurn(Scheme):
     def take_turns(self, vehicle: Vehicle, seat: Seat, served: set[int]) -> Process:
         """`served` gets the number of each sample in which a turn was finished."""
         size = message_bytes(self.fleet, vehicle)
-        period, delay = vehicle.sample_time, vehicle.computing_delay
+        period, delays = vehicle.sample_time, self._delays(vehicle)
         waiting = _Waiting(self, seat)
         yield self.env.timeout(vehicle.phase)
         while True:
@@ -99,7 +101,7 @@ class InTurn(Scheme):
             if (began := self.now) >= vehicle.fails_at:
                 return
             self._solve(seat)
-            if delay:
+            if delay := next(delays):
                 yield self.env.timeout(delay)
                 if self.now >= vehicle.fails_at:
                     return
@@ -125,6 +127,19 @@ class InTurn(Scheme):
             sample += 1
             yield Turn(self.env, period, _AFTER_TIME_OUTS)
         yield from self.drift_on(vehicle)
+
+    def _delays(self, vehicle: Vehicle) -> Iterator[int]:
+        """From the start of each turn to its end.
+
+        On the radio, agents whose waits end together would send together, hear nothing of each
+        other, and so stay in step for ever. A random pause parts them.
+        """
+        scenario = self.fleet.scenario
+        if not scenario.network.radio:
+            yield from itertools.repeat(vehicle.computing_delay)
+        random = np.random.default_rng([scenario.seed, _PAUSE_STREAM, vehicle.index])
+        while True:
+            yield vehicle.computing_delay + int(random.random() * _LONGEST_PAUSE)
 
     def _solve(self, seat: Seat) -> None:
         agent, now = seat.agent, self.now

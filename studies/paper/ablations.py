@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,10 @@ import sim
 from studies.figures.style import BLACK, BLUE, VERMILION, add_legend, new_figure
 from studies.paper.parts import CENTRALIZED, Part, Runner, by_agent, largest, lateral_difference
 
-_SOLVERS = {"continuation alone": {"controller.correctors": 0}, "with correctors": {}}
+_SOLVERS: dict[str, dict[str, Any]] = {
+    "continuation alone": {"controller.correctors": 0},
+    "with correctors": {},
+}
 _LOOKS = {"continuation alone": (VERMILION, "o-"), "with correctors": (BLUE, "s--")}
 _ZETAS = (1, 2, 5, 10, 15, 20, 25, 30, 35, 40, 45, 50, 60)
 _SHOWN_ZETAS = (10, 50)

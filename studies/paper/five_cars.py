@@ -17,7 +17,7 @@ def reproduce(runner: Runner) -> Part:
     couplings = run.couplings[run.couplings.agent == 1]
     s = by_agent(run, "s")
     ends = couplings.groupby("other").time.max()
-    release = max(s.at[time, 1] - s.at[time, other] for other, time in ends.items())
+    release = max((s[1] - s[other])[time] for other, time in ends.items())
     figure, axes = new_figure(size=(9.0, 3.4))
     draw_view(axes, run)
     add_legend(figure, 5)

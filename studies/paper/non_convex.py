@@ -165,8 +165,9 @@ def _draw_moving(run: sim.Run, shape: Mapping[str, float], judge: Judge | None) 
         axes.axvspan(time, time + AHEAD[-1], color=BLUE, alpha=0.07, lw=0, label="window")
         axes.plot(past.time, past.x, c=BLACK, lw=1, label="so far")
         axes.plot(time + AHEAD, plan, c=SKY, lw=4, label="plan")
-        for side, (name, shade) in _SIDES.items() if judge else ():
-            path, dashes = judge.solve(plan[0], time, side), "--" if side == ABOVE else ":"
+        paths = {side: judge.solve(plan[0], time, side) for side in _SIDES} if judge else {}
+        for side, path in paths.items():
+            (name, shade), dashes = _SIDES[side], "--" if side == ABOVE else ":"
             axes.plot(time + AHEAD, path, c=shade, ls=dashes, label=f"IPOPT from {name}")
         axes.set(title=f"{moment}: {time:g} s", xlim=(0.5, 5.2))
     panels[0].set_ylabel("x")

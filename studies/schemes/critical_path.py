@@ -25,7 +25,7 @@ def critical_path(run: sim.Run) -> tuple[float, float]:
         # The couplings come from a second run, since recording them would slow the solves.
         pairs = sim.run(run.scenario, {"record": "full"}).couplings
         agents, others = (pairs[name].to_numpy(int) - 1 for name in ("agent", "other"))
-        waits[table.index.get_indexer(pairs.time), agents, others] = True
+        waits[np.searchsorted(table.index, pairs.time), agents, others] = True
         waits[1:] = waits[:-1].copy()  # an agent waits for those that its last solve found
     depth = longest_chain(np.ones_like(seconds), waits)
     return float(np.median(longest_chain(seconds, waits))), float(depth.mean())

@@ -34,11 +34,11 @@ _LEFT_OUT = {
 _METHOD = (
     "Pairs of cars overtake along one road, with the paper's controller, and all hear each other. "
     "Excess cost is that above the centralized run of the same scenario; it can be slightly "
-    "negative, since the best plan for each horizon does not make the best whole run. Times are medians over a "
-    "run's solves; a joint solve is divided among its agents. The critical path is the longest "
-    "chain of solves that wait for each other in one sample. Overruns are a share of the samples, "
-    "and time-outs of the turns. Over the seeds, the gap is the least, collisions and solver "
-    "failures are sums, and the rest are means."
+    "negative, since the best plan for each horizon does not make the best whole run. Times are "
+    "medians over a run's solves; a joint solve is divided among its agents. The critical path is "
+    "the longest chain of solves that wait for each other in one sample. Overruns are a share of "
+    "the samples, and time-outs of the turns. Over the seeds, the gap is the least, collisions "
+    "and solver failures are sums, and the rest are means."
 )
 
 

@@ -110,3 +110,10 @@ def test_heavy_loss_never_stops_the_rounds(scheme):
 def test_settings_that_would_break_the_rounds_are_refused(scheme, overrides, cause):
     with pytest.raises(sim.ScenarioError, match=cause):
         run_of(scheme, THREE, overrides)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_agents_that_time_out_together_do_not_stay_deaf_to_each_other(scheme, seed):
+    deaf = {"network.outages": [{"start": 0.2, "end": 0.8}], "duration": 2, "seed": seed}
+    run = run_of(scheme, THREE, deaf | {"network.radio": {"standard": "802.11p"}})
+    assert run.messages.query("1 < sent < 1.9").arrived.notna().mean() > 0.95
