@@ -58,10 +58,11 @@ def link_sentence(title: str, links: pd.DataFrame, tolerance: float) -> str:
 
 
 def silence_sentence(titles: dict[str, str], silence: pd.DataFrame) -> str:
-    collided = silence.groupby("controller")["collided"]
-    counts = (f"{collided.sum()[name]} ({title})" for name, title in titles.items())
+    sums = silence.groupby("controller")[["collided", "overtakes"]].sum()
+    remarks = sums["overtakes"].map(lambda count: "" if count else ", where nobody overtakes")
+    counts = (f"{sums['collided'][n]} ({title}{remarks[n]})" for n, title in titles.items())
     return (
-        f"With no messages at all, the runs that collide out of {collided.size().max()} are "
+        f"With no messages at all, the runs that collide out of {silence['seed'].nunique()} are "
         f"{', '.join(counts)}."
     )
 

@@ -64,7 +64,7 @@ def test_a_small_study_reports_what_single_runs_show(tmp_path, monkeypatch):
         ("uncorrected", 0): 0,
         ("uncorrected", 0.3): 1,
     }
-    assert "2 (plan rule)" in finding, "the encounter must need messages"
+    assert "2 (plan rule" in finding, "the encounter must need messages"
     assert "0 of 2 runs leaves a probability of up to 84 %" in finding
     alone = {"controller": {"prediction": "derivative", "correctors": 0}, DELAY: 0.3, "seed": 1}
     costs = sim.load(tmp_path / "links.h5").runs.cost
