@@ -39,7 +39,7 @@ def limits_figure(links: pd.DataFrame) -> Figure:
 def controller_figure(links: pd.DataFrame) -> Figure:
     """One controller over loss and delay, for each kind of burst."""
     bursts, delays, losses = (sorted(links[key].unique()) for key in (BURST, DELAY, LOSS))
-    size = (1.1 + 3.5 * len(bursts), 5.0)
+    size = (1.1 + 4.0 * len(bursts), 5.0)
     figure, grid = new_figure(2, len(bursts), size, sharex=True, sharey=True, squeeze=False)
     for row, outcome in zip(grid, OUTCOMES, strict=True):
         table = shares(links, outcome, [BURST, LOSS, DELAY])[["estimate", "low", "high"]]

@@ -50,10 +50,11 @@ def link_sentence(title: str, links: pd.DataFrame, tolerance: float) -> str:
         for kind, key, runs in lines
     ]
     steady = [_amount(key, runs, "disturbed") for _, key, runs in lines]
+    distinct = links[(links[LOSS] > 0) | (links[BURST] == INDEPENDENT)]  # No loss has no bursts.
     return (
         f"The {title} has no collision up to {_either(safe)}, and keeps its swerve within "
         f"{tolerance:g} m up to {_either(steady)}; over the whole grid, "
-        f"{links['collided'].sum():,} of {len(links):,} runs collide."
+        f"{distinct['collided'].sum():,} of {len(distinct):,} runs collide."
     )
 
 
