@@ -44,7 +44,7 @@ class RoadVehicle(Model):
     def __init_subclass__(cls) -> None:
         """A subclass adds to the parameters, since the cost and the limits need them all."""
         if isinstance(cls.parameters, Mapping):
-            cls.parameters = {**super(cls, cls).parameters, **cls.parameters}  # type: ignore[misc]
+            cls.parameters = {**super(cls, cls).parameters, **cls.parameters}
 
     def __init__(self, features: Features | None = None) -> None:
         self.features = features or Features()

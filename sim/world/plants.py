@@ -39,6 +39,8 @@ def check_plants(fleet: Fleet) -> list[CompiledModel]:
     """The model of each vehicle's plant, once the settings are seen to fit it."""
     features, steps = Features(curved=fleet.road.curved), fleet.scenario.controller.steps
     find = functools.cache(lambda name: find_model(name, features, steps, as_plant=True))
+    for vehicle in fleet.vehicles:
+        _check_controllers_values(fleet, vehicle)
     models = [_plant_model(fleet, vehicle, find) for vehicle in fleet.vehicles]
     states = {name for model in models for name in model.states}
     check_names(fleet.scenario.disturbance, states, "disturbance", "state")
@@ -60,17 +62,12 @@ def build_bodies(fleet: Fleet) -> list[Body]:
         scratch.setdefault(model, block)
         for name, value in settings.plant_state.items():
             block.state[list(model.states).index(name)] = value
-        step = values.get("integration_step", _USUAL_STEP)
-        if step < _SHORTEST_STEP:
-            raise ScenarioError(
-                f"agent {vehicle.index + 1}: integration_step must be at least {_SHORTEST_STEP:g} s"
-            )
         plant = Plant(
             dynamics=model.dynamics,
             block=block,
             state=block.state,
             held=block.applied,
-            longest_step=step,
+            longest_step=values.get("integration_step", _USUAL_STEP),
             script=NO_SCRIPT if vehicle.is_cooperative else script_of(settings),
         )
         bodies.append(Body(model, plant, own | settings.plant_parameters.keys()))
@@ -85,28 +82,33 @@ def _plant_model(
     fleet: Fleet, vehicle: Vehicle, find: Callable[[str], CompiledModel]
 ) -> CompiledModel:
     settings, key = vehicle.settings, f"agent {vehicle.index + 1}"
-    name = (
-        vehicle.is_cooperative and (settings.plant or fleet.scenario.plant)
-    ) or vehicle.model_name
+    chosen = settings.plant or fleet.scenario.plant
+    name = chosen if chosen and vehicle.is_cooperative else vehicle.model_name
     model = vehicle.model if name == vehicle.model_name else find(name)
     _check_fit(vehicle.model, model, f"{key}: the plant {name.rpartition(':')[2]}")
     extra_states = list(model.states)[len(vehicle.model.states) :]
     for state in (state for state in settings.plant_state if state in vehicle.model.states):
         raise ScenarioError(f"{key}: plant_state: the controller measures {state}; put it in state")
     check_names(settings.plant_state, extra_states, f"{key}: plant_state", "further state")
-    for given in (settings, *settings.changes):
-        check_names(
-            given.plant_parameters, model.parameters, f"{key}: plant_parameters", "parameter"
-        )
-        check_values(name, given.plant_parameters, key)
+    for values in (settings.plant_parameters, *(c.plant_parameters for c in settings.changes)):
+        check_names(values, model.parameters, f"{key}: plant_parameters", "parameter")
+        check_values(name, values, key)
+    for values in (model.parameters, _values(vehicle), settings.plant_parameters):
+        if values.get("integration_step", _USUAL_STEP) < _SHORTEST_STEP:
+            raise ScenarioError(f"{key}: integration_step must be at least {_SHORTEST_STEP:g} s")
     for change in settings.changes:
         if "integration_step" in change.values() | change.plant_parameters:
             raise ScenarioError(f"{key}: changes: integration_step cannot change during a run")
-    for values in (_values(vehicle), *(change.values() for change in settings.changes)):
+    return model
+
+
+def _check_controllers_values(fleet: Fleet, vehicle: Vehicle) -> None:
+    """The plant takes these over, and would diverge on a senseless one."""
+    key, changes = f"agent {vehicle.index + 1}", vehicle.settings.changes
+    check_offset(fleet.road, vehicle.start.get("y", 0.0), f"{key}: y")
+    for values in (_values(vehicle), *(change.values() for change in changes)):
         check_values(vehicle.model_name, values, key)
         check_offset(fleet.road, values.get("target_y", 0.0), f"{key}: target_y")
-    check_offset(fleet.road, vehicle.start.get("y", 0.0), f"{key}: y")
-    return model
 
 
 def _check_fit(model: CompiledModel, plant: CompiledModel, subject: str) -> None:

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -11,6 +12,8 @@ import sympy
 from scipy.integrate import solve_ivp
 
 import sim
+from solvers.codegen import formulate
+from vehicles import Bicycle
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
 FILES = dict(re.findall(r"```\w+\n# (\w+\.\w+)\n(.*?)```", MANUAL, re.DOTALL))
@@ -125,6 +128,15 @@ def test_every_listed_function_compiles_to_the_right_value():
     expected = solve_ivp(lambda _, x: [flow(x[0])], (0, 1), [1.0], t_eval=states.time, rtol=1e-10)
     assert np.ptp(expected.y) > 0.05
     assert states.x.to_numpy() == pytest.approx(expected.y[0], abs=1e-5)
+
+
+def test_a_subclass_of_a_road_vehicle_adds_to_its_parameters():
+    class Van(Bicycle):
+        parameters: ClassVar = {"comfort": 2.0, "rear_axle": 2.1}
+
+    found = formulate(Van()).parameters
+    names = "comfort", "rear_axle", "max_steering", "yaw_rate_weight"
+    assert [found[name] for name in names] == [2.0, 2.1, 0.5, 145.0]
 
 
 def test_a_model_that_would_ignore_the_roads_bends_is_refused():
