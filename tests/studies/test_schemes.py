@@ -12,7 +12,7 @@ from support.runs import cars
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("schemes")
-    settings = schemes.Settings(agents=(2, 4), seeds=2, duration=6.0, delay=0.01, loss=0.0)
+    settings = schemes.Settings(agents=(2, 4), seeds=1, duration=6.0, delay=0.01, loss=0.0)
     text = schemes.run(settings, folder, lambda _: None)
     table = pd.read_csv(folder / "schemes.csv").set_index(["network", "agents", "scheme"])
     return folder, text, table.sort_index()
@@ -59,7 +59,14 @@ def test_four_hops_of_half_a_sample_overrun_every_second_sample(study):
 
 def test_it_writes_a_page_figures_and_every_run(study):
     folder, text, _ = study
-    assert len(pd.read_csv(folder / "runs.csv")) == 2 * 2 * 11
+    assert len(pd.read_csv(folder / "runs.csv")) == 2 * 11
     assert (folder / "index.html").read_text().count("<figure") == 2
     assert len([*folder.glob("*.png"), *folder.glob("*.pdf")]) == 4
     assert all(scheme in text for scheme in schemes.SCHEMES)
+
+
+def test_pooling_keeps_the_worst_gap_and_every_collision():
+    case = {"network": "ideal", "agents": 2, "scheme": "grouped", "seed": [0, 1]}
+    figures = {"cost": [1, 3], "min_gap": [0, 4], "collisions": [1, 2], "solver_failures": [0, 1]}
+    pooled = schemes.pool(pd.DataFrame(case | figures))
+    assert pooled[list(figures)].to_numpy().tolist() == [[2, 0, 3, 1]]

@@ -85,7 +85,7 @@ def test_it_is_judged_like_any_other(own):
 
 
 def test_it_drives_a_model_that_is_no_car(own):
-    run = own("return 3.6", "charging")
+    run = own("return 3.6", "charging", {"duration": 600})
     first = track(run, 1)
     assert first.energy.iloc[-1] - first.energy.iloc[0] == pytest.approx(0.92e-3 * first.index[-1])
 
