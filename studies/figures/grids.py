@@ -1,5 +1,6 @@
 """Figures of a sweep. Every point is one grid point over its seeds: nothing is pooled."""
 
+import json
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -17,6 +18,7 @@ from studies.figures.style import MARKERS, PALETTE, NothingToDraw, add_legend, n
 
 MOST_PANELS = 12
 _MOST_WRITTEN_CELLS = 9  # along either side of a heat map
+_LONGEST_VALUE = 30
 _UNITS = {
     "s": "delay jitter duration sample_time horizon interval computing_delay clock_error "
     "heartbeat reaction_time silence wall_time mean_solve_time",
@@ -52,6 +54,7 @@ class Grid:
                 values = values.sort_values(na_position="first")
             self.levels[key] = values.tolist()
             self.places[key] = values.get_indexer(pd.Index(self.table[key], dtype=values.dtype))
+        self.texts = {key: _level_texts(values) for key, values in self.levels.items()}
         varying = [key for key, values in self.levels.items() if len(values) > 1]
         self.keys = sorted(varying, key=lambda k: (not self.is_number(k), -len(self.levels[k])))
 
@@ -72,8 +75,8 @@ class Grid:
             yield "", rows
             return
         for places, group in self.places.loc[rows].groupby(list(keys)):
-            values = (self.levels[key][int(p)] for key, p in zip(keys, places, strict=True))  # type: ignore[call-overload]
-            words = (f"{k} = {value_text(v)}" for k, v in zip(keys, values, strict=True))
+            values = (self.texts[key][int(p)] for key, p in zip(keys, places, strict=True))  # type: ignore[call-overload]
+            words = (f"{k} = {v}" for k, v in zip(keys, values, strict=True))
             yield "\n".join(words), group.index
 
     def panels(self, used: Sequence[str | None], height: float) -> tuple[Figure, list[Any]]:
@@ -122,7 +125,7 @@ def curves(
         for label, line in grid.groups([lines] if lines else [], rows):
             index = int(grid.places.loc[line[0], lines]) if lines else 0
             order = grid.places.loc[line, x].sort_values()
-            style = line_style(index, label) | {"label": short(label, 80) or None}
+            style = line_style(index, label) | {"label": short(label, 120) or None}
             if not grid.is_number(x):
                 style["linestyle"] = "none"
             at = dodge(places, index, count, is_logarithmic)[order.to_numpy()]
@@ -157,8 +160,8 @@ def heat_maps(
         cells[grid.places.loc[rows, y], grid.places.loc[rows, x]] = found
         room = _MOST_WRITTEN_CELLS if across < 3 else 5
         image = draw_cells(axes, cells, limits, max(shape) <= room)
-        axes.set_xticks(*_some_ticks(grid.levels[x]))
-        axes.set_yticks(*_some_ticks(grid.levels[y]))
+        axes.set_xticks(*_some_ticks(grid.texts[x]))
+        axes.set_yticks(*_some_ticks(grid.texts[y]))
         _turn_long_labels(axes)
         axes.set_xlabel(key_label(x))
         if axes.get_subplotspec().is_first_col():
@@ -220,7 +223,7 @@ def _lay_out_axis(axes: Axes, grid: Grid, key: str) -> tuple[np.ndarray, bool]:
     values = grid.levels[key]
     axes.set_xlabel(key_label(key))
     if not grid.is_number(key):
-        axes.set_xticks(*_some_ticks(values))
+        axes.set_xticks(*_some_ticks(grid.texts[key]))
         axes.set_xlim(-0.5, len(values) - 0.5)
         _turn_long_labels(axes)
         return np.arange(len(values), dtype=float), False
@@ -230,9 +233,24 @@ def _lay_out_axis(axes: Axes, grid: Grid, key: str) -> tuple[np.ndarray, bool]:
     return np.array(values, float), bool(is_logarithmic)
 
 
-def _some_ticks(values: list[Any]) -> tuple[range, list[str]]:
-    places = range(0, len(values), math.ceil(len(values) / 12))
-    return places, [short(value_text(values[place]), 36) for place in places]
+def _level_texts(values: list[Any]) -> list[str]:
+    """Of tables, only the entries that differ. Long texts are numbered, as cuts may look alike."""
+    texts = [value_text(value) for value in values]
+    try:
+        tables = [json.loads(text).items() for text in texts]
+    except (ValueError, AttributeError):
+        tables = []
+    if len(tables) > 1:
+        own = ([item for item in table if any(item not in t for t in tables)] for table in tables)
+        texts = [", ".join(f"{k}: {json.dumps(v)}" for k, v in items) or "{}" for items in own]
+    if max(map(len, texts)) > _LONGEST_VALUE:
+        texts = [f"({number}) {text}" for number, text in enumerate(texts, 1)]
+    return texts
+
+
+def _some_ticks(texts: list[str]) -> tuple[range, list[str]]:
+    places = range(0, len(texts), math.ceil(len(texts) / 12))
+    return places, [short(texts[place], 36) for place in places]
 
 
 def _turn_long_labels(axes: Axes) -> None:

@@ -65,7 +65,7 @@ def _add_overview(page: Page, sweep: sim.Sweep) -> None:
             "nothing is random they are one run, and say nothing of other situations."
         )
     if keys:
-        values = [", ".join(map(value_text, runs[key].drop_duplicates())) for key in keys]
+        values = ["; ".join(map(value_text, runs[key].drop_duplicates())) for key in keys]
         page.table(pd.DataFrame({"key": map(key_label, keys), "values": values}))
 
 

@@ -47,6 +47,13 @@ def test_a_third_key_gets_panels_and_is_not_pooled(runs):
     assert corners == {"rule = a": 4.5, "rule = b": 104.5}
 
 
+def test_tables_in_a_grid_are_labelled_by_what_differs(runs):
+    tables = {f'{{"scheme": "decentralized", "steps": {n}, "guard": true}}': runs for n in (10, 20)}
+    figure = figures.curves(pd.concat(tables, names=["c"]).reset_index("c"), lines="c")
+    labels = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert labels == ["c = steps: 10", "c = steps: 20"]
+
+
 def test_a_wrong_key_or_column_is_named(runs):
     with pytest.raises(ValueError, match="no key 'los'"):
         figures.curves(runs, x="los")
