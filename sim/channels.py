@@ -12,15 +12,18 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
-from network import Network, Transmission
+from network import Transmission
 from network.channel import checked_delay
+from network.core import Network
 from network.delay import distributed, share_clipped
 from network.links import ANYONE, LinkModel, LinkRule, Outage, link_model
 from network.loss import bursts, gilbert_elliott, independent
 from network.traces import Trace
-from sim.errors import ScenarioError, ScenarioWarning
+from sim.clock import nanoseconds
+from sim.errors import ScenarioError, ScenarioWarning, warn
 from sim.plugins import load_class, user_error
-from sim.scenario.network import LARGEST_FRAME, NetworkSettings, Pairs, TraceSettings
+from sim.scenario.network import NetworkSettings, Pairs, TraceSettings
+from sim.scenario.radio import LARGEST_FRAME
 from sim.traces import Recording, read_trace
 
 _HELD_BACK = 2.5  # gaps between messages
@@ -94,7 +97,7 @@ class _Translation:
                 f"which carries {LARGEST_FRAME:,}; send fewer steps or narrower numbers"
             )
         if settings.bitrate and 8e9 * largest_message / settings.bitrate > self._gap:
-            _warn(
+            warn(
                 f"network.bitrate: at {settings.bitrate:g} bit/s a message of {largest_message:,} "
                 f"bytes takes longer than the {self._gap / 1e9:g} s between two, so queues may fill"
             )
@@ -138,7 +141,7 @@ class _Translation:
             for agent in outage.agents or ():
                 links += [(self._index(agent, key), ANYONE), (ANYONE, self._index(agent, key))]
             for link in links or [(ANYONE, ANYONE)]:
-                yield Outage(_ns(outage.start), _ns(outage.end), *link)
+                yield Outage(nanoseconds(outage.start), nanoseconds(outage.end), *link)
 
     def _rules(self) -> Iterator[LinkRule]:
         yield LinkRule(self._model(self._settings, "network"))
@@ -161,7 +164,7 @@ class _Translation:
         delay.reorder_delay = _HELD_BACK * self._gap if held is None else held * 1e9
         is_normal = link.jitter > 0 and link.distribution == "normal"
         if is_normal and (share := share_clipped(link.delay, link.jitter)) > _NOTABLE_CLIPPING:
-            _warn(
+            warn(
                 f"{key}: to keep this delay and jitter with no negative delays, {share:.0%} of "
                 'messages arrive at once; distribution = "log-normal" avoids that'
             )
@@ -170,7 +173,11 @@ class _Translation:
 
     def _trace(self, settings: TraceSettings, key: str) -> Trace:
         recording = self._read(settings.model_copy(update={"offset": 0.0, "spread": 0.0}))
-        offset, spread, period = _ns(settings.offset), _ns(settings.spread), recording.period
+        offset, spread, period = (
+            nanoseconds(settings.offset),
+            nanoseconds(settings.spread),
+            recording.period,
+        )
         if not settings.loop and self._end is not None:
             if offset < 0 or offset + spread + self._end > period:
                 raise ScenarioError(
@@ -218,11 +225,3 @@ class _UserChannel:
             return checked_delay(self._channel, transmission)
         except Exception as error:
             raise user_error(error, self._path) from error
-
-
-def _ns(seconds: float) -> int:
-    return round(seconds * 1e9)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, ScenarioWarning, stacklevel=2)

@@ -1,22 +1,18 @@
-"""What a scenario must satisfy beyond its schema, and what deserves a warning."""
+"""What a scenario must satisfy beyond its schema."""
 
 import itertools
 import math
-import warnings
 
 import numpy as np
 
 from sim.clock import SECOND
-from sim.errors import ScenarioError, ScenarioWarning
+from sim.errors import ScenarioError
 from sim.fleet import Fleet, Vehicle
 from sim.models import check_names
-from sim.scenario.controller import MessageSettings
-from sim.scenario.network import NetworkSettings
 from vehicles.footprints import gap
 from vehicles.road import to_plane
 
 _TABLE_COLUMNS = ("time", "agent", "other", "ahead", "age", "sensed")
-_IMPLAUSIBLE_DELAY = 5.0  # seconds
 
 
 def check_fleet(fleet: Fleet) -> None:
@@ -102,37 +98,3 @@ def _check_overlap(fleet: Fleet) -> None:
             if gap(footprint(vehicle), footprint(other)) == 0:
                 first, second = sorted((vehicle.index + 1, other.index + 1))
                 raise ScenarioError(f"agents {first} and {second} overlap at the start")
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, ScenarioWarning, stacklevel=2)
-
-
-def _warn_of_milliseconds(network: NetworkSettings) -> None:
-    links = {f"network.links.{number}": link for number, link in enumerate(network.links, 1)}
-    for place, settings in {"network": network, **links}.items():
-        for key in ("delay", "jitter", "reorder_delay"):
-            if (value := getattr(settings, key) or 0.0) >= _IMPLAUSIBLE_DELAY:
-                warn(f'{place}.{key} is {value:g} seconds; for milliseconds write "{value:g} ms"')
-
-
-def warn_of_surprises(fleet: Fleet, uses_network: bool) -> None:
-    scenario, controller = fleet.scenario, fleet.scenario.controller
-    _warn_of_milliseconds(scenario.network)
-    if not uses_network:
-        if not scenario.network.is_ideal or scenario.messages != MessageSettings():
-            warn('the centralized scheme ignores [network] and [messages]; "remote" uses them')
-    elif fleet.on_road and len(fleet.vehicles) > 1 and fleet.reach > scenario.network.range:
-        reach = "any distance" if fleet.reach > 1e9 else f"{fleet.reach:.0f} m"
-        warn(f"coupling reaches {reach}, farther than network.range ({scenario.network.range:g} m)")
-    if controller.scheme in ("centralized", "remote"):
-        if controller.sensor_range:
-            warn(f"the {controller.scheme} scheme ignores controller.sensor_range")
-        if controller.scheme == "remote" and scenario.messages.drift:
-            warn("the remote scheme ignores messages.drift")
-    if controller.station is not None and controller.scheme != "remote":
-        warn("only the remote scheme uses controller.station")
-    if scenario.guard != type(scenario.guard)() and not (
-        controller.guard or controller.sensor_range
-    ):
-        warn("[guard] has no effect without controller.guard = true")

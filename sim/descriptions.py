@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from network import CAUSES
+from network.ledger import CAUSES
 from sim.clock import SECOND
 from sim.fleet import Fleet
 from sim.results import Column

@@ -1,6 +1,7 @@
 """What the testbed raises and warns with. Every message is one line in the user's terms."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -35,3 +36,7 @@ def brief(value: object, width: int = 60) -> str:
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     text = " ".join(text.splitlines())
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ScenarioWarning, stacklevel=2)

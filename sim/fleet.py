@@ -197,7 +197,7 @@ class Fleet:
 
 def _given(*choices: float | None) -> float:
     """The first choice that is not None."""
-    return next((value for value in choices if value is not None), None)  # type: ignore[arg-type]
+    return next((value for value in choices if value is not None), None)  # type: ignore[return-value]
 
 
 def _identity(vehicle: Vehicle) -> tuple[list[float], list[float]]:

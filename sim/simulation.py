@@ -9,14 +9,17 @@ import simpy
 from sim import descriptions, logs
 from sim.agent.building import build_agents, message_bytes, message_format
 from sim.channels import build_network, check_network
-from sim.checks import check_fleet, warn, warn_of_surprises
+from sim.checks import check_fleet
 from sim.clock import SECOND, nanoseconds
+from sim.errors import warn
 from sim.fleet import Fleet
 from sim.results.columns import Rows
 from sim.scenario.schema import Scenario
 from sim.schemes import scheme_of
+from sim.surprises import warn_of_surprises
 from sim.tally import Tally
 from sim.world import World
+from sim.world.plants import check_plants
 from sim.world.scene import NO_SHAPE
 
 _SOLVES_PER_CHUNK = 10_000
@@ -28,6 +31,7 @@ def check(scenario: Scenario) -> Fleet:
     """Raise `ScenarioError` for whatever would stop the scenario from starting."""
     fleet, scheme = Fleet(scenario), scheme_of(scenario)
     check_fleet(fleet)
+    check_plants(fleet)
     scheme.check(fleet)
     check_network(scenario.network, len(fleet.vehicles), _largest(fleet), scheme.has_station)
     return fleet

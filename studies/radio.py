@@ -11,10 +11,11 @@ import simpy
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from network import CAUSES
+from network.ledger import CAUSES
 from sim.channels import build_network
 from sim.scenario.fields import Count, Hertz, Number
-from sim.scenario.network import LARGEST_FRAME, NetworkSettings, RadioSettings
+from sim.scenario.network import NetworkSettings
+from sim.scenario.radio import LARGEST_FRAME, RadioSettings
 
 BIN_WIDTH = 25.0
 DISTANCES = np.arange(1, 21) * BIN_WIDTH

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from network import Post
+from network.post import Post
 from sim.agent import messages
 from sim.agent.state import Agent, Guard, Sending, Team
 from sim.clock import SECOND, nanoseconds

@@ -2,7 +2,7 @@
 
 import math
 
-from network import normal
+from network.draws import normal
 from sim.agent.state import Agent
 from sim.logs import FALLBACK, RECOVERED, log_event
 from solvers.native import Floats2, compiled, compiled_apart

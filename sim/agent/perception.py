@@ -2,7 +2,8 @@
 
 import math
 
-from network import collect, normal
+from network.draws import normal
+from network.post import collect
 from sim.agent.fallback import use_sensor
 from sim.agent.guard import keep_distance
 from sim.agent.messages import ANCHOR, EXTRAPOLATE, MEASURED, RULE, STAMP, predict

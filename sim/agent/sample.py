@@ -42,7 +42,7 @@ def _has_drifted(agent: Agent, now: int) -> bool:
 
 
 @compiled
-def _is_due(agent: Agent, now: int) -> bool:
+def is_due(agent: Agent, now: int) -> bool:
     sending = agent.team.sending
     if now < agent.next_slot:
         return False
@@ -84,7 +84,7 @@ def decide(agent: Agent, now: int, same_instant: bool) -> int:
         log_snapshot(team, problem, agent.members, now)
         agent.next_snapshot = now - now % logs.snapshot_interval + logs.snapshot_interval
     outcome = CROWDED if crowded(logs) else 0
-    if _is_due(agent, now):
+    if is_due(agent, now):
         compose(agent, now)
         agent.last_sent = now
         outcome |= SEND

@@ -1,6 +1,6 @@
 """The structures behind an agent's compiled step."""
 
-from network import Post
+from network.post import Post
 from sim.agent.messages import Format
 from sim.world import Scene
 from solvers.blocks import Block, Kernels

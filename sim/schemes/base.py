@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import simpy
 
-from network import Network
+from network.core import Network
 from sim import logs
 from sim.agent.building import joint_problem, message_bytes
 from sim.agent.messages import MEASURED, STAMP, predict, write_script

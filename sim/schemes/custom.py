@@ -13,7 +13,7 @@ from sim import logs
 from sim.agent.building import joint_problem, message_bytes
 from sim.agent.perception import measure, perceive
 from sim.agent.recording import log_snapshot, log_solve
-from sim.agent.sample import CROWDED, SEND, _is_due, act, compose, note_solve_time
+from sim.agent.sample import CROWDED, SEND, act, compose, is_due, note_solve_time
 from sim.agent.state import Agent
 from sim.clock import SECOND, Process
 from sim.errors import ScenarioError, brief, suggestion
@@ -229,9 +229,9 @@ def _commit(agent: Agent, now: int) -> int:
     if tables.in_full and now >= agent.next_snapshot:
         log_snapshot(team, problem, agent.members, now)
         agent.next_snapshot = now - now % tables.snapshot_interval + tables.snapshot_interval
-    is_due = _is_due(agent, now)
-    if is_due:
+    sends = is_due(agent, now)
+    if sends:
         compose(agent, now)
         agent.last_sent = now
     agent.last_solve = now
-    return (SEND if is_due else 0) | (CROWDED if logs.crowded(tables) else 0)
+    return (SEND if sends else 0) | (CROWDED if logs.crowded(tables) else 0)

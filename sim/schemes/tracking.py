@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from network import collect
+from network.post import collect
 from sim.agent.following import follow
 from sim.agent.messages import ANCHOR, MEASURED, STAMP, STATE, predict, write_plan
 from sim.agent.perception import measure

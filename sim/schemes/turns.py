@@ -16,7 +16,7 @@ import numpy as np
 import simpy
 from simpy.events import EventPriority
 
-from network import collect
+from network.post import collect
 from sim import logs
 from sim.agent.building import message_bytes
 from sim.agent.following import follow

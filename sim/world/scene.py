@@ -2,7 +2,7 @@
 
 import math
 
-from network import normal
+from network.draws import normal
 from sim.logs import Logs, new_row
 from solvers.native import Floats1, Floats2, Ints1, Ints2, Struct, compiled, is_finite, pointer
 from vehicles.footprints import DIRECTION, X, Y

@@ -34,7 +34,7 @@ Ints2 = Annotated[NDArray[np.int64], types.int64[:, ::1]]
 Ints3 = Annotated[NDArray[np.int64], types.int64[:, :, ::1]]
 
 _WORD = ir.IntType(64)
-_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+_SCALARS: dict[Any, Any] = {int: types.int64, float: types.float64, bool: types.boolean}
 _PLAIN = {**_SCALARS, Pointer: POINTER_TYPE, None: types.none, type(None): types.none}
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import sim
-from sim.clock import SECOND
+from sim.clock import SECOND, nanoseconds
 from sim.traces import read_trace
 
 Overrides = Mapping[str, Any]
@@ -118,7 +118,7 @@ def blackouts(starts: int, first_seed: int) -> Iterator[Case]:
 def stalls(file: str, starts: int) -> Iterator[Case]:
     network = sim.load_scenario(pack(), {"network.trace.file": file}).network
     assert network.trace is not None
-    recording = read_trace(network.trace, SECOND // 50)
+    recording = read_trace(network.trace, nanoseconds(pack().controller.sample_time))
     # What is sent first in a stall waits longest.
     longest = int(recording.delays.argmax())
     begins, name = recording.times[longest] / SECOND, f"{recording.delays[longest] / SECOND:.1f} s"

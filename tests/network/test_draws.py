@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from network import normal, uniform
+from network.draws import normal, uniform
 
 
 def along(draw, argument, step=1, count=20_000):

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from sim.channels import check_network
 from sim.errors import ScenarioError
 from sim.scenario import network as tables
+from sim.scenario import radio as radio_tables
 from sim.scenario.network import NetworkSettings
 from support.networks import MS, Bench
 
@@ -73,7 +74,8 @@ def test_settings_survive_being_stored():
 
 def test_the_manual_names_every_key():
     manual = (Path(__file__).parents[2] / "docs/network.md").read_text()
-    models = [m for m in vars(tables).values() if isinstance(m, type) and issubclass(m, BaseModel)]
+    names = vars(tables) | vars(radio_tables)
+    models = [m for m in names.values() if isinstance(m, type) and issubclass(m, BaseModel)]
     keys = {key for model in models for key in model.model_fields}
     assert {key for key in keys if not re.search(rf"[`.]{key}`", manual)} == set()
 

@@ -37,7 +37,7 @@ def test_the_rate_is_the_derivative_of_the_optimal_plan(cars, neighbours, precon
 
 
 def test_without_correctors_the_residual_decays_at_the_rate_zeta():
-    case, problem = started(1, 1, 1)
+    _, problem = started(1, 1, 1)
     problem.tuning.correctors = 0
     problem.plan[::2] += 0.01
     problem.space.neighbour_paths[:, 2:] = 0.0

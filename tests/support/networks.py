@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import simpy
 
-from network import CAUSES, collect
+from network.ledger import CAUSES
+from network.post import collect
 from sim.channels import build_network
 from sim.scenario.network import NetworkSettings
 
