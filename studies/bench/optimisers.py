@@ -28,7 +28,7 @@ class Optimiser:
         car = car_problem(replay)
         program = _multiple_shooting(car)
         equations = program["g"].numel()
-        options = {"print_time": False, "error_on_fail": True, "calc_lam_p": False}
+        options: dict[str, Any] = {"print_time": False, "error_on_fail": True, "calc_lam_p": False}
         options |= _OPTIONS[name] | {"equality": [True] * equations}
         solver = casadi.nlpsol(name, name, program, options)
         guess, multipliers, given = (casadi.MX.sym(key, program[key].numel()) for key in "xgp")
