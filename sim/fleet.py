@@ -126,7 +126,11 @@ class Fleet:
         check_names(agent.state, [*model.states, *model.inputs], f"{key}: state", "state or input")
         check_names(agent.parameters, model.parameters, f"{key}: parameters", "parameter")
         start, parameters = self._on_road(agent, model, key)
-        common = {n: value for n, value in scenario.parameters.items() if n in model.parameters}
+        common = {
+            name: value
+            for name, value in scenario.parameters.items()
+            if name in model.parameters and not (name in _ROAD_KEYS and _is_set(agent, name))
+        }
         noise = controller.noise if agent.noise is None else agent.noise
         check_names(noise if cooperative else (), model.states, f"{key}: noise", "state")
         sample_time = nanoseconds(agent.sample_time or controller.sample_time)
@@ -161,7 +165,7 @@ class Fleet:
     ) -> tuple[dict[str, float], dict[str, float]]:
         """The start and the parameters that the road keys of the scenario give."""
         if not model.along_road:
-            for name in (n for n in _ROAD_KEYS if getattr(agent, n) is not None):
+            for name in (n for n in _ROAD_KEYS if _is_set(agent, n)):
                 raise ScenarioError(
                     f"{key}: {name} is for road vehicles; this model takes state and parameters"
                 )
@@ -193,6 +197,10 @@ class Fleet:
             {name: float(value) for name, value in start.items() if value is not None},
             {n: v for n, v in parameters.items() if v is not None and n in model.parameters},
         )
+
+
+def _is_set(agent: AgentSettings, key: str) -> bool:
+    return getattr(agent, key) is not None
 
 
 def _given(*choices: float | None) -> float:
