@@ -29,12 +29,10 @@ def cosine(x: float) -> float:
 @compiled
 def barrier_terms(c: float, floor: float, ceiling: float) -> tuple[float, float, float]:
     """1/C and its two derivatives: a parabola below `floor`, and zero from `ceiling` on."""
-    if c >= ceiling:
-        return 0.0, 0.0, 0.0
-    anchor = max(c, floor)
-    inverse = 1.0 / anchor
-    below = (c - anchor) * inverse
-    value = inverse * (1.0 - below + below * below) - 1.0 / ceiling
+    enforced = 0.0 if c >= ceiling else 1.0  # a factor, since a branch would stop vectorising
+    inverse = enforced / max(c, floor)
+    below = min(c - floor, 0.0) * inverse
+    value = inverse * (1.0 - below + below * below) - enforced / ceiling
     return value, inverse * inverse * (2.0 * below - 1.0), 2.0 * inverse * inverse * inverse
 
 

@@ -12,15 +12,18 @@ from solvers.codegen.symbols import real, reals
 from solvers.model import Expression
 
 SHIFTED_AXES = 3
+# Rows are a multiple of eight long. Nodes left over after the vectors would cost more than all
+# the others, so the loops run on past the horizon, where no constraint is enforced.
+_WHOLE_VECTORS = "(steps + 7) & -8"
 
 
 def couple(stage: Stage, name: str, constraints: list[Expression]) -> Function:
     code = _begin(stage, name, "float")
     code.line("cost, least, stiffen = 0.0, 1e300, link.stiffness")
     shared = len(stage.shared)
-    with code.loop():
+    with code.loop(end=_WHOLE_VECTORS):
         values, cost, push, stiffness, drift = _derivatives(stage, code, constraints)
-        code.line(*(f"least = min(least, {value})" for value in values))
+        code.line(*(f"least = smaller(least, {value})" for value in values))
         targets = ["cost", *stage.cells("push", shared), *stage.cells("drift", shared)]
         targets += stage.cells("stiffness", len(upper(stiffness)))
         sums = [cost, *push, *drift, *upper(real("stiffen") * stiffness)]
@@ -31,7 +34,7 @@ def couple(stage: Stage, name: str, constraints: list[Expression]) -> Function:
 
 def cross(stage: Stage, name: str, constraints: list[Expression]) -> Function:
     code = _begin(stage, name, "None")
-    with code.loop():
+    with code.loop(end=_WHOLE_VECTORS):
         drift = _derivatives(stage, code, constraints)[-1]
         code.assign(zip(stage.cells("cross", len(stage.shared)), drift, strict=True), "+=")
     return code
@@ -57,7 +60,7 @@ def _derivatives(
     values, cost = [], sympy.S.Zero
     gradient, second = sympy.zeros(2 * shared, 1), sympy.zeros(2 * shared, 2 * shared)
     for constraint in constraints:
-        value, barrier, slope, bend = code.barrier(constraint, WEIGHT)
+        value, barrier, slope, bend = code.barrier(constraint, WEIGHT, where="k < steps")
         normal = jacobian([constraint], steered).T
         values.append(value)
         cost += barrier

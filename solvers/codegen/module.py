@@ -8,7 +8,7 @@ _HEADER = """import math
 
 from solvers.blocks import Block, Link
 from solvers.elementary import barrier_terms, cosine, profile_terms, sine
-from solvers.native import Pointer, compiled, compiled_finite, pointer
+from solvers.native import Pointer, compiled, compiled_finite, pointer, smaller
 """
 
 

@@ -108,9 +108,13 @@ class Function:
         for (target, _), value in zip(pairs, values, strict=True):
             self.line(f"{target} {operator} {self._printer.doprint(value)}")
 
-    def barrier(self, constraint: Expression, weight: Expression) -> list[Expression]:
+    def barrier(
+        self, constraint: Expression, weight: Expression, where: str = ""
+    ) -> list[Expression]:
         """Compute C, then the weighted barrier and its first two derivatives with respect to C."""
         value, terms = next(self._temporaries), [next(self._temporaries) for _ in range(3)]
         self.assign([(value, constraint)])
+        if where:
+            self.line(f"{value} = {value} if {where} else 1e300")
         self.line(f"{', '.join(map(str, terms))} = barrier_terms({value}, floor, ceiling)")
         return [value, *(weight * term for term in terms)]

@@ -13,6 +13,7 @@ from solvers.native.functions import (
     is_finite,
     on_first_compile,
 )
+from solvers.native.hints import smaller
 from solvers.native.pointers import Pointer, pointer
 from solvers.native.structs import Floats1, Floats2, Floats3, Ints1, Ints2, Ints3, Struct
 
@@ -33,4 +34,5 @@ __all__ = [
     "is_finite",
     "on_first_compile",
     "pointer",
+    "smaller",
 ]
