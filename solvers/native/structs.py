@@ -236,7 +236,15 @@ def _write_field(context: Any, builder: Any, signature: Any, arguments: Any, nam
 @unbox(StructType)
 def _unbox(_kind: StructType, struct: Any, unboxer: Any) -> NativeValue:
     python, builder = unboxer.pyapi, unboxer.builder
-    address = python.object_getattr_string(struct, "_address")
-    words = builder.inttoptr(python.long_as_longlong(address), _WORD.as_pointer())
+    # The name is made once: a fresh string would miss Python's attribute cache at every call.
+    name = cgutils.add_global_variable(builder.module, python.pyobj, "address_name")
+    name.linkage, name.initializer = "internal", python.pyobj(None)
+    with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(name))):
+        kind = ir.FunctionType(python.pyobj, [python.cstring])
+        intern = cgutils.get_or_insert_function(builder.module, kind, "PyUnicode_InternFromString")
+        text = unboxer.context.insert_const_string(builder.module, "_address")
+        builder.store(builder.call(intern, [text]), name)
+    address = python.object_getattr(struct, builder.load(name))
+    words = builder.bitcast(python.long_as_voidptr(address), _WORD.as_pointer())
     python.decref(address)
     return NativeValue(words, is_error=cgutils.is_null(builder, address))
