@@ -21,6 +21,13 @@ class _EntryLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        # Told that nobody else calls them, LLVM inlines the callees that are used only once.
+        for function in self._final_module.functions:
+            if function.linkage == llvmlite.binding.Linkage.linkonce_odr:
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
 
 class _CalleeLibrary(_EntryLibrary):
     """Plain LLVM code, only ever linked into callers."""
