@@ -3,8 +3,10 @@
 Left alone, numba optimises and emits every function, and then again within each caller.
 """
 
+import contextlib
 import copy
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import llvmlite.binding
@@ -39,7 +41,19 @@ class _CalleeLibrary(_EntryLibrary):
         self._finalized = True
 
 
+@contextlib.contextmanager
+def _rarely_collecting() -> Iterator[None]:
+    """numba makes objects so fast that Python's usual collections take an eighth of its time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 @global_compiler_lock
+@_rarely_collecting()
 def _compile(function: Callable[..., Any], signature: Any, fastmath: Any, is_entry: bool) -> Any:
     flags, target = compiler.Flags(), cpu_target.target_context
     flags.nrt, flags.error_model, flags.fastmath = False, "numpy", FastMathOptions(fastmath)
