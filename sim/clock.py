@@ -8,7 +8,7 @@ from simpy.events import EventPriority
 
 from vehicles.plant import SECOND
 
-__all__ = ["FIRST", "LAST", "SECOND", "Process", "Turn", "nanoseconds"]
+__all__ = ["FIRST", "LAST", "SECOND", "Alarm", "Process", "Turn", "nanoseconds"]
 
 Process = Generator[simpy.Event, Any, None]
 
@@ -29,3 +29,18 @@ class Turn(simpy.Event):
         super().__init__(env)
         self._ok, self._value = True, None
         env.schedule(self, priority, delay)
+
+
+class Alarm:
+    """Wakes processes in the order in which they ask, as timeouts of their own would.
+
+    Those that ask for the same time one after the other share an event, which spares the queue.
+    """
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env, self._time = env, -1
+
+    def at(self, time: int) -> simpy.Event:
+        if time != self._time:
+            self._time, self._event = time, self._env.timeout(time - self._env.now)
+        return self._event

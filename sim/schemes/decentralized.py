@@ -6,7 +6,7 @@ from time import perf_counter
 from sim import logs
 from sim.agent.building import message_bytes
 from sim.agent.sample import CROWDED, SEND, act, decide, note_solve_time
-from sim.clock import SECOND, Process
+from sim.clock import SECOND, Alarm, Process
 from sim.errors import ScenarioError
 from sim.fleet import Fleet, Vehicle
 from sim.schemes.base import Scheme
@@ -24,6 +24,7 @@ class Decentralized(Scheme):
 
     def processes(self) -> Iterator[Process]:
         self.share_start()
+        self._alarm = Alarm(self.env)
         yield from map(self.drive, self.cooperative)
         yield from (self.announce(vehicle) for vehicle in self.scripted if vehicle.settings.radio)
 
@@ -46,6 +47,6 @@ class Decentralized(Scheme):
             apply(agent, now + delay)
             if outcome & sending:
                 network.broadcast(vehicle.index, size)
-            yield timeout(vehicle.sample_time - delay)
             now += vehicle.sample_time
+            yield self._alarm.at(now)
         yield from self.drift_on(vehicle)
