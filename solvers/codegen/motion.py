@@ -99,11 +99,15 @@ def rollout(stage: Stage) -> Function:
     with code.loop():
         code.load(stage.u, stage.input_cells("plan"))
         code.load(stage.cells("state", len(stage.z)), map(str, stage.z))
+        calls = code.evaluate(stage.calls)
+        code.known = dict(zip(stage.calls, calls, strict=True))
+        code.assign(zip(stage.cells("call", len(calls)), calls, strict=True))
         cost = sympy.Add(real("cost"), *(term[1] for term in stage.own_terms(code)))
         values = code.evaluate([*stage.shared, *stage.traits, cost, *stage.next])
         for row, (cell, value) in enumerate(zip(stage.path_cells("path"), values, strict=False)):
             code.line(f"{'' if row < shared else 'if refresh: '}{cell} = {value}")
         code.load(["cost", *stage.z], map(str, values[-1 - len(stage.z) :]))
+    code.known = {}
     code.load(stage.cells("state", len(stage.z), "steps"), map(str, stage.z))
     forgotten = stage.cells("push", shared) + stage.cells("drift", shared)
     forgotten += stage.cells("stiffness", shared * (shared + 1) // 2)

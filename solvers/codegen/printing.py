@@ -70,6 +70,8 @@ class Function:
         self._depth = 1
         self._temporaries = (real(f"t{index}") for index in itertools.count())
         self._printer = _Printer({"strict": True})
+        self.known: dict[Expression, Expression] = {}
+        """Expressions whose value a variable holds already."""
 
     def __str__(self) -> str:
         return "\n".join(self._lines)
@@ -90,7 +92,8 @@ class Function:
 
     def evaluate(self, expressions: Iterable[Expression]) -> list[Expression]:
         """Compute the expressions now, sharing common parts; return a symbol or number for each."""
-        common, results = sympy.cse([sympy.S(item) for item in expressions], self._temporaries)
+        unknown = [sympy.S(item).xreplace(self.known) for item in expressions]
+        common, results = sympy.cse(unknown, self._temporaries)
         for symbol, expression in common:
             self.line(f"{symbol} = {self._printer.doprint(expression)}")
         values = []

@@ -14,6 +14,7 @@ from solvers.codegen.symbols import real, reals
 from solvers.model import Expression
 
 STEP, GAP, WEIGHT, CURVATURE = (real(name) for name in ("h", "gap", "weight", "curvature"))
+_COSTLY = (sympy.sin, sympy.cos, sympy.tan, sympy.atan, sympy.atan2, sympy.tanh, sympy.exp)
 
 Term = tuple[Expression, Expression, Expression, Expression]
 """A cost φ(e): the inner expression e, then φ, φ′ and φ″ at e."""
@@ -73,6 +74,9 @@ class Stage:
         self.next += [self.u[i] for i in self.rate_limited]
         self.shared = list(formulation.shared.values())
         self.traits = list(formulation.traits.values())
+        # The rollout keeps these for the linearisation, since they cost more than all the rest.
+        calls = set().union(*(entry.atoms(*_COSTLY) for entry in self.next))
+        self.calls = sorted(calls, key=sympy.default_sort_key)
         self._rows: dict[str, int] = {}
 
     @property

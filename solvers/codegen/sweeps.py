@@ -65,6 +65,8 @@ class Linearisation:
         code.line("measure = 0.0")
         with code.loop(backwards=True):
             code.load(stage.v, stage.cells("state", states) + stage.input_cells("plan"))
+            code.known = dict(zip(stage.calls, reals("call", len(stage.calls)), strict=True))
+            code.load(code.known.values(), stage.cells("call", len(stage.calls)))
             code.load(push, stage.cells("push", shared))
             code.load(stiffness, stage.cells("stiffness", len(stiffness)))
             transition, output = jacobian(stage.next, stage.v), jacobian(stage.shared, stage.v)
