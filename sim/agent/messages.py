@@ -132,19 +132,20 @@ def _slide(
     for row in range(values):
         source = pointer(message, start + row * out.shape[1] + whole)
         target = pointer(out, row * out.shape[1])
-        for node in range(inside):
-            target[node] = source[node] + share * (source[node + 1] - source[node])
         coasts = kernels.has_pairs and (row == 0 or not kernels.along_road)
         coasts = row < kernels.shared and (coasts or message[RULE] == COAST)
-        rise = source[inside] - source[inside - 1] if coasts else 0.0
-        for node in range(inside, steps):
-            target[node] = source[inside] + (node - inside + share) * rise
+        last = source[inside]
+        rise = last - source[inside - 1] if coasts else 0.0
+        # Whole vectors and no branches. What is read past the row's end lies in the next row.
+        for node in range((steps + 7) & -8):
+            here, slope = source[node], source[node + 1] - source[node]
+            beyond = last + (node - inside + share) * rise
+            target[node] = here + share * slope if node < inside else beyond
         if row < kernels.shared:
             rates = pointer(out, (values + row) * out.shape[1])
-            for node in range(inside):
-                rates[node] = (source[node + 1] - source[node]) * per_second
-            for node in range(inside, steps):
-                rates[node] = rise * per_second
+            for node in range((steps + 7) & -8):
+                slope = source[node + 1] - source[node]
+                rates[node] = (slope if node < inside else rise) * per_second
 
 
 @compiled_apart
