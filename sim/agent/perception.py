@@ -42,10 +42,13 @@ def perceive(agent: Agent, now: int, same_instant: bool, everyone: bool) -> floa
         message = post.payloads[post.inbox_slot[agent.index, entry]]
         age = (now + agent.clock_offset - message[STAMP]) / SECOND
         if reach < math.inf and message[RULE] != EXTRAPOLATE:
-            first, last = message[form.path], message[form.path + block.steps]
-            late, closing = age - message[ANCHOR], (last - first) / horizon - block.state_rate[0]
-            apart = first + (last - first) / horizon * late - block.state[0]
-            if abs(apart) > 1.2 * reach + abs(closing) * horizon and abs(late) < horizon:
+            late, last = age - message[ANCHOR], message[form.path + block.steps]
+            speed = (last - message[form.path]) / horizon
+            if late >= horizon:  # as of a sender that has left the range: it goes on at this speed
+                speed = (last - message[form.path + block.steps - 1]) / block.step
+            apart = last + speed * (late - horizon) - block.state[0]
+            closing = speed - block.state_rate[0]
+            if abs(apart) > 1.2 * reach + abs(closing) * horizon and late > -horizon:
                 continue
         path = space.neighbour_paths[count]
         predict(form, team.kernels[sender], team.blocks[sender], message, age, path)
