@@ -51,6 +51,8 @@ def formulate(model: Model) -> Formulation:
     changes, applied = reals("change", len(u)), reals("applied", len(u))
     shared = reader.mapping("shared", x + u, v)
     traits = reader.mapping("shared_traits", x + u, v)
+    if traits and not shared:
+        raise ModelError("`shared_traits` needs at least one value in `shared`")
     names = [*shared, *traits]
     _check_names(names, "a shared value")
     me, other = reals("me", len(names)), reals("other", len(names))
