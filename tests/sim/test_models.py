@@ -97,7 +97,7 @@ def pair(result):
         (method("limits", "[Limit(v.u, 1)]"), "needs a `softness`"),
         (method("limits", "[Limit(v.u, 0, 1, softness=0)]"), "must be above 0"),
         (method("pair_constraint", "[]"), "name it `pair_constraints`"),
-        (method("shared_traits", "{'k': v.k}"), "needs at least one value in `shared`"),
+        ("shared_traits, shared = shared, Model.shared", "needs at least one value in `shared`"),
         (pair("[me.x - other.x]"), "must stay the same when"),
         (pair("[me.x**2]"), "must use `other`"),
         (pair("[(me.y - other.y)**2]"), "`y` is not a declared shared value"),
