@@ -17,6 +17,11 @@ _TABLE_COLUMNS = ("time", "agent", "other", "ahead", "age", "sensed")
 
 def check_fleet(fleet: Fleet) -> None:
     _check_models(fleet)
+    if (barrier := fleet.barrier()).ceiling <= barrier.floor:
+        raise ScenarioError(
+            "controller.coupling_threshold must be below slack_weight / 0.01, or a constraint "
+            "would be dropped where it is needed most"
+        )
     for vehicle in fleet.vehicles:
         _check_vehicle(fleet, vehicle)
     if fleet.on_road:

@@ -61,7 +61,7 @@ def read_recording(path: str) -> Recording:
     except ImportError as error:
         raise ScenarioError(
             f"{path}: reading a CommonRoad file needs an extra: "
-            'pip install "dmpc-testbed[commonroad]", or in a checkout, pip install ".[commonroad]"'
+            '`pip install commonroad-io`, or `pip install ".[commonroad]"` in the checkout'
         ) from error
     content = _checked_xml(path)
     logging.disable(logging.WARNING)  # it remarks on names and tags, which we do not use

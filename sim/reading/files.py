@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextvars import ContextVar
 from typing import Any
 
-from sim.errors import ScenarioError
+from sim.errors import ScenarioError, warn
 
 MAX_DATA_BYTES = 64 * 2**20
 MAX_TOML_BYTES = 8 * 2**20
@@ -75,6 +75,9 @@ def read_toml(path: AnyPath) -> dict[str, Any]:
     # The parser's time grows with the square of the length of a dotted key.
     if re.search(r"(?m)^[ \t\[]*(?:[\w\"' -]+\.){100}", text):
         raise ScenarioError(f"{path}: a key is nested too deeply")
+    # Western text seldom has three accented letters in a row; other code pages read so do.
+    if re.search(r"[\x80-\xff]{3}", text) and not _is_unicode(read_bytes(path)):
+        warn(f"{path}: is read as Windows-1252; if names look wrong, save it as UTF-8")
     try:
         return tomllib.loads(text)
     except ValueError as error:
@@ -93,6 +96,10 @@ def _encoding(content: bytes) -> str:
         if start[offset::2].count(0) > len(start) / 4:
             return encoding
     return "utf-8"
+
+
+def _is_unicode(content: bytes) -> bool:
+    return "\ufffd" not in content.decode(_encoding(content), "replace")
 
 
 def _hint(text: str, problem: str) -> str:

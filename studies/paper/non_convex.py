@@ -64,7 +64,7 @@ def reproduce(runner: Runner) -> Part:
     if judges:
         _add_verdicts(part, runs, judges)
     else:
-        part.notice = "The check against IPOPT was left out: install dmpc-testbed[bench] for it."
+        part.notice = "The check against IPOPT was left out: `pip install casadi` adds it."
     return part
 
 

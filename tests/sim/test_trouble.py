@@ -31,6 +31,7 @@ def test_a_solver_in_trouble_is_named_and_sends_nothing_that_is_not_finite():
         ({"controller.steps": "many"}, r"controller\.steps"),
         ({"controller.sample_time": -1}, r"controller\.sample_time"),
         ({"controller.sample_time": 3}, "longer than the horizon"),
+        ({"controller.coupling_threshold": 1e4}, "coupling_threshold must be below"),
         ({"controller.zeta": 100}, "zeta × sample_time"),
         ({"controller.computing_delay": 0.03}, "longer than its sample_time"),
         ({"controller.noise": {"z": 1}}, "noise.*'z'"),

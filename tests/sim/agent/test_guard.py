@@ -26,6 +26,7 @@ def modes(run, agent=1):
 def test_a_car_clears_a_long_truck_that_the_papers_ellipse_would_hit(scheme):
     truck = {"length": 16, "width": 2.6}
     scenario = cars((0, 0.1, 30), (40, 0, 22, truck), duration=14, controller={"scheme": scheme})
+    scenario["network"] = {"range": 2000}
     assert sim.run(scenario).summary["collisions"] == 1
     assert safe_run(scenario).summary["overtakes"] == 1
 

@@ -112,7 +112,7 @@ def test_a_file_with_only_a_planning_problem_lasts_until_its_goal_ends(write):
 
 def test_a_missing_extra_names_the_command_that_installs_it(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "commonroad.common.reader.file_reader_xml", None)
-    with pytest.raises(sim.ScenarioError, match=r'pip install "dmpc-testbed\[commonroad\]"'):
+    with pytest.raises(sim.ScenarioError, match=r'pip install "\.\[commonroad\]"'):
         sim.load_scenario(write(*TRAFFIC))
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from sim import ScenarioError
+from sim import ScenarioError, ScenarioWarning
 from sim.reading import carried, read_bytes, read_text, read_toml
 
 TEXT = "# Überholen – café\nduration = 2\n"
@@ -15,6 +15,16 @@ def test_text_is_the_same_however_it_was_saved(tmp_path, encoding, ending):
     path.write_bytes(TEXT.replace("\n", ending).encode(encoding))
     assert read_text(path) == TEXT
     assert read_toml(path) == {"duration": 2}
+
+
+@pytest.mark.filterwarnings("error")
+def test_another_code_page_brings_a_warning(tmp_path):
+    path = tmp_path / "names.toml"
+    path.write_bytes('name = "ÄÖÜ Грузовик"'.encode())
+    assert read_toml(path) == {"name": "ÄÖÜ Грузовик"}
+    path.write_bytes('name = "Грузовик"'.encode("cp1251"))
+    with pytest.warns(ScenarioWarning, match="save it as UTF-8"):
+        read_toml(path)
 
 
 @pytest.mark.parametrize(
