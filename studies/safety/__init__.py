@@ -13,6 +13,11 @@ from sim.scenario.fields import Count, FilePath
 from studies.report.page import Page
 from studies.safety import cases, findings
 
+_HOW_TO_READ = (
+    '"derivative" and "plan" are the unguarded controller under those rules, on an open road. '
+    "A network is named by its loss, bursts and delay. The columns up to the least gap count runs."
+)
+
 
 class Settings(sim.Section):
     packs: Annotated[Count, Field(ge=len(cases.NETWORKS), le=10**6)] = 1000
@@ -55,7 +60,7 @@ def run(settings: Settings, folder: Path, progress: Progress) -> str:
     }
     tables[f"a road {cases.NARROW_ROAD:g} m wide"] = narrow
     page, printed = Page("Safety of the guard"), []
-    for sentence in sentences:
+    for sentence in (*sentences, _HOW_TO_READ):
         page.paragraph(sentence)
     for title, rows in tables.items():
         page.heading(title.capitalize())
