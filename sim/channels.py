@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import functools
-import inspect
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,7 +20,7 @@ from network.loss import bursts, gilbert_elliott, independent
 from network.traces import Trace
 from sim.clock import nanoseconds
 from sim.errors import ScenarioError, ScenarioWarning, warn
-from sim.plugins import load_class, user_error
+from sim.plugins import load_plugin, user_error
 from sim.scenario.network import NetworkSettings, Pairs, TraceSettings
 from sim.scenario.radio import LARGEST_FRAME
 from sim.traces import Recording, read_trace
@@ -201,15 +200,9 @@ class _UserChannel:
 
     def __init__(self, reference: str, settings: NetworkSettings, agents: int) -> None:
         self._station = agents + 1
-        self._path, _, name = reference.rpartition(":")
-        kind = load_class(reference)
-        if not callable(getattr(kind, "delay", None)):
-            raise ScenarioError(f"{self._path}: {name} needs a method delay(self, transmission)")
+        self._path = reference.rpartition(":")[0]
         options = copy.deepcopy(settings.channel_options)
-        try:
-            inspect.signature(kind).bind(**options)
-        except TypeError as error:
-            raise ScenarioError(f"network.channel_options do not fit {name}: {error}") from None
+        kind = load_plugin(reference, "delay", "transmission", options, "network.channel_options")
         try:
             self._channel = kind(**options)
         except Exception as error:

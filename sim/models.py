@@ -1,10 +1,9 @@
 """The compiled models behind a scenario's `model` and `plant` keys."""
 
-import traceback
 from collections.abc import Collection, Iterable, Mapping
 
 from sim.errors import ScenarioError, suggestion
-from sim.plugins import load_class, user_error
+from sim.plugins import load_class, place_of, user_error
 from solvers import Model, ModelError
 from solvers.kernels import CompiledModel, compile_model
 from vehicles.catalogue import MODELS, PLANTS, bundled_model, instantiate
@@ -32,9 +31,7 @@ def find_model(name: str, features: Features, steps: int, as_plant: bool = False
     try:
         return compile_model(model, steps)
     except ModelError as error:
-        frames = traceback.extract_tb((error.__cause__ or error).__traceback__)
-        lines = [frame.lineno for frame in frames if frame.filename == path]
-        place = f"{path}, line {lines[-1]}" if lines else path
+        place = place_of(error.__cause__ or error, path)
         problem = " ".join(str(error).split())
         raise ScenarioError(f"{place}: the {kind} {label}: {problem}") from error
 

@@ -1,10 +1,12 @@
 """Classes from the user's own Python files. Only a scenario runs such code, never a result."""
 
 import hashlib
+import inspect
 import linecache
 import sys
 import traceback
 import types
+from collections.abc import Mapping
 
 from sim.errors import ScenarioError, suggestion
 from sim.reading import read_text
@@ -31,14 +33,33 @@ def load_class(reference: str) -> type:
     raise ScenarioError(f"{path}: no class is named {name!r}; {suggestion(name, classes)}")
 
 
-def user_error(error: BaseException, path: str) -> ScenarioError:
-    """One line for what the code in the file `path` raised, with its last line in that file."""
+def load_plugin(
+    reference: str, method: str, argument: str, options: Mapping[str, object], options_key: str
+) -> type:
+    """As `load_class`, for a class that needs `method` and must take the scenario's `options`."""
+    path, _, name = reference.rpartition(":")
+    kind = load_class(reference)
+    if not callable(getattr(kind, method, None)):
+        raise ScenarioError(f"{path}: {name} needs a method {method}(self, {argument})")
+    try:
+        inspect.signature(kind).bind(**options)
+    except TypeError as error:
+        raise ScenarioError(f"{options_key} do not fit {name}: {error}") from None
+    return kind
+
+
+def place_of(error: BaseException, path: str) -> str:
+    """The file `path`, with the last of its lines that the error came through."""
     frames = traceback.extract_tb(error.__traceback__)
     lines = [frame.lineno for frame in frames if frame.filename == path]
-    problem = str(error)
+    return f"{path}, line {lines[-1]}" if lines else path
+
+
+def user_error(error: BaseException, path: str) -> ScenarioError:
+    """One line for what the code in the file `path` raised, with its last line in that file."""
+    place, problem = place_of(error, path), str(error)
     if isinstance(error, SyntaxError) and error.filename == path:
-        lines, problem = [error.lineno], error.msg
-    place = f"{path}, line {lines[-1]}" if lines else path
+        place, problem = f"{path}, line {error.lineno}", error.msg
     return ScenarioError(f"{place}: {type(error).__name__}: {' '.join(problem.split())}")
 
 

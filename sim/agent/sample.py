@@ -42,7 +42,7 @@ def _has_drifted(agent: Agent, now: int) -> bool:
 
 
 @compiled
-def is_due(agent: Agent, now: int) -> bool:
+def _is_due(agent: Agent, now: int) -> bool:
     sending = agent.team.sending
     if now < agent.next_slot:
         return False
@@ -69,27 +69,37 @@ def _step_within(agent: Agent, safe_speed: float, elapsed: float) -> None:
 
 
 @compiled
-def decide(agent: Agent, now: int, same_instant: bool) -> int:
-    """Measure, predict the neighbours, solve and record.
+def _is_snapshot_due(agent: Agent, now: int) -> bool:
+    return agent.team.scene.logs.in_full and now >= agent.next_snapshot
 
-    `same_instant` admits messages sent at `now`, for schemes in which agents wait their turn.
-    """
+
+@compiled
+def finish_sample(agent: Agent, now: int) -> int:
+    """Record the plan and, if one is due, compose a message. Returns what `decide` does."""
     team, problem, logs = agent.team, agent.problem, agent.team.scene.logs
-    snapshot = logs.in_full and now >= agent.next_snapshot
-    measure(team.scene, agent.index, now, agent.noise, problem.blocks[0].state)
-    safe_speed = perceive(agent, now, same_instant, snapshot)
-    _step_within(agent, safe_speed, (now - agent.last_solve) / SECOND)
     agent.solver_row = log_solve(team, problem, agent.members, agent.index, now)
-    if snapshot:
+    if _is_snapshot_due(agent, now):
         log_snapshot(team, problem, agent.members, now)
         agent.next_snapshot = now - now % logs.snapshot_interval + logs.snapshot_interval
     outcome = CROWDED if crowded(logs) else 0
-    if is_due(agent, now):
+    if _is_due(agent, now):
         compose(agent, now)
         agent.last_sent = now
         outcome |= SEND
     agent.last_solve = now
     return outcome
+
+
+@compiled
+def decide(agent: Agent, now: int, same_instant: bool) -> int:
+    """Measure, predict the neighbours, solve and record.
+
+    `same_instant` admits messages sent at `now`, for schemes in which agents wait their turn.
+    """
+    measure(agent.team.scene, agent.index, now, agent.noise, agent.problem.blocks[0].state)
+    safe_speed = perceive(agent, now, same_instant, _is_snapshot_due(agent, now))
+    _step_within(agent, safe_speed, (now - agent.last_solve) / SECOND)
+    return finish_sample(agent, now)
 
 
 @compiled

@@ -1,7 +1,6 @@
 """A user's own controller, as a plain Python class, in the place of the paper's solver."""
 
 import copy as copying
-import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from time import perf_counter
@@ -12,13 +11,12 @@ import numpy as np
 from sim import logs
 from sim.agent.building import joint_problem, message_bytes
 from sim.agent.perception import measure, perceive
-from sim.agent.recording import log_snapshot, log_solve
-from sim.agent.sample import CROWDED, SEND, act, compose, is_due, note_solve_time
+from sim.agent.sample import CROWDED, SEND, act, finish_sample, note_solve_time
 from sim.agent.state import Agent
 from sim.clock import SECOND, Process
 from sim.errors import ScenarioError, brief, suggestion
 from sim.fleet import Fleet, Vehicle
-from sim.plugins import load_class, user_error
+from sim.plugins import load_plugin, user_error
 from sim.scenario.controller import ControllerSettings
 from sim.schemes.decentralized import Decentralized
 from solvers.native import Floats1, compiled, pointer
@@ -161,17 +159,9 @@ def _numbers(given: Any, shape: tuple[int, ...], steps: int, names: str) -> np.n
 
 def _load(settings: ControllerSettings) -> type:
     reference = str(settings.custom)
-    path, _, name = reference.rpartition(":")
-    if not path:
+    if not reference.rpartition(":")[0]:
         raise ScenarioError(f'controller.custom must be "file.py:ClassName", not {reference!r}')
-    kind = load_class(reference)
-    if not callable(getattr(kind, "control", None)):
-        raise ScenarioError(f"{path}: {name} needs a method control(self, view)")
-    try:
-        inspect.signature(kind).bind(**settings.options)
-    except TypeError as error:
-        raise ScenarioError(f"controller.options do not fit {name}: {error}") from None
-    return kind
+    return load_plugin(reference, "control", "view", settings.options, "controller.options")
 
 
 def _view(agent: Agent, vehicle: Vehicle, now: int) -> View:
@@ -220,18 +210,9 @@ def _limit_plan(agent: Agent) -> None:
 @compiled
 def _commit(agent: Agent, now: int) -> int:
     """What `decide` does after its solve, for a plan that came from elsewhere."""
-    team, problem, tables = agent.team, agent.problem, agent.team.scene.logs
+    problem = agent.problem
     _limit_plan(agent)
     evaluate(problem, problem.plan, True)
     linearise(problem)
     problem.residual_norm = dot(problem.space.residual, problem.space.residual) ** 0.5
-    agent.solver_row = log_solve(team, problem, agent.members, agent.index, now)
-    if tables.in_full and now >= agent.next_snapshot:
-        log_snapshot(team, problem, agent.members, now)
-        agent.next_snapshot = now - now % tables.snapshot_interval + tables.snapshot_interval
-    sends = is_due(agent, now)
-    if sends:
-        compose(agent, now)
-        agent.last_sent = now
-    agent.last_solve = now
-    return (SEND if sends else 0) | (CROWDED if logs.crowded(tables) else 0)
+    return finish_sample(agent, now)
