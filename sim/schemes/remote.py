@@ -49,6 +49,7 @@ class Remote(Scheme):
         station = make_station(self.solve_start(talking), self.cooperative, self.agents)
         tracker = make_tracker(station, self.agents, self.period)
         self._ready = tracker.outboxes.copy()
+        self._sizes = [message_bytes(self.fleet, vehicle) for vehicle in self.cooperative]
         self._queue, self._unsent = deque(range(len(self.cooperative))), 0
         for slot, vehicle in enumerate(self.cooperative):
             self.agents[vehicle.index].outbox[:] = tracker.outboxes[slot]
@@ -120,9 +121,8 @@ class Remote(Scheme):
             slot, post = self._queue[0], self.network.post
             self._queue.rotate(-1)
             self._unsent -= 1
-            vehicle = self.cooperative[slot]
             post.payloads[post.draft] = self._ready[slot]
-            self.network.broadcast(self.address, message_bytes(self.fleet, vehicle), vehicle.index)
+            self.network.broadcast(self.address, self._sizes[slot], self.cooperative[slot].index)
 
     def ride(self) -> Process:
         """Without a place of its own, the station travels with agent 1."""

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from network.post import collect
-from sim.agent.following import follow
+from sim.agent.following import follow, read_plan
 from sim.agent.messages import ANCHOR, MEASURED, STAMP, STATE, predict, write_plan
 from sim.agent.perception import measure
 from sim.agent.state import Agent
@@ -105,21 +105,11 @@ def _expect_inputs(tracker: Tracker, age: int) -> None:
     """Add to the ring what the cars take from the last plans, once those are of this age."""
     problem, place = tracker.station.problem, tracker.entries % _REMEMBERED
     tracker.entries += 1
-    steps, early = problem.blocks[0].steps, min(age, tracker.period) / SECOND
-    nodes = (age / SECOND - early) / problem.blocks[0].step
-    node = min(int(nodes), steps - 1)
-    tracker.times[place], tracker.coasting[place] = (
-        tracker.station.planned_for + age,
-        nodes >= steps,
-    )
+    tracker.times[place] = tracker.station.planned_for + age
     for slot in range(problem.count):
-        width = problem.kernels[slot].inputs
-        for i in range(width):
-            here = problem.offsets[slot] + node * width + i
-            there = here + width if node + 1 < steps else here
-            first = problem.plan[here] + early * problem.rate[here]
-            second = problem.plan[there] + early * problem.rate[there]
-            tracker.inputs[slot, place, i] = first + (nodes - node) * (second - first)
+        kernels, block, first = problem.kernels[slot], problem.blocks[slot], problem.offsets[slot]
+        plan, rate, inputs = problem.plan[first:], problem.rate[first:], tracker.inputs[slot, place]
+        tracker.coasting[place] = not read_plan(kernels, block, plan, rate, age / SECOND, inputs)
 
 
 @compiled
