@@ -69,6 +69,10 @@ class Fleet:
         self.find_model: Callable[[str], CompiledModel] = functools.cache(
             lambda name: find_model(name, self.features, controller.steps)
         )
+        plant_features = Features(curved=self.road.curved)
+        self.find_plant: Callable[[str], CompiledModel] = functools.cache(
+            lambda name: find_model(name, plant_features, controller.steps, as_plant=True)
+        )
         self.vehicles = [self._vehicle(*entry) for entry in enumerate(scenario.all_agents())]
         self.models = list(dict.fromkeys(vehicle.model for vehicle in self.vehicles))
         self.on_road = self.models[0].along_road

@@ -1,18 +1,15 @@
 """Each vehicle's plant, which may differ from the model in its controller."""
 
-import functools
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from sim.errors import ScenarioError
 from sim.fleet import Fleet, Vehicle
-from sim.models import check_names, check_values, find_model
+from sim.models import check_names, check_values
 from sim.roads import check_offset
 from sim.scenario.agents import Change
 from sim.scripts import script_of
 from solvers.blocks import Block
 from solvers.kernels import CompiledModel
-from vehicles.features import Features
 from vehicles.plant import NO_SCRIPT, Plant, advance
 
 _USUAL_STEP = 0.02  # seconds
@@ -35,23 +32,22 @@ class Body:
                 self.plant.block.parameters[index] = values[name]
 
 
-def check_plants(fleet: Fleet) -> list[CompiledModel]:
-    """The model of each vehicle's plant, once the settings are seen to fit it."""
-    features, steps = Features(curved=fleet.road.curved), fleet.scenario.controller.steps
-    find = functools.cache(lambda name: find_model(name, features, steps, as_plant=True))
+def check_plants(fleet: Fleet) -> None:
     for vehicle in fleet.vehicles:
         _check_controllers_values(fleet, vehicle)
-    models = [_plant_model(fleet, vehicle, find) for vehicle in fleet.vehicles]
-    states = {name for model in models for name in model.states}
+    states: set[str] = set()
+    for vehicle in fleet.vehicles:
+        name, model = _plant_of(fleet, vehicle)
+        _check_plant(vehicle, name, model)
+        states.update(model.states)
     check_names(fleet.scenario.disturbance, states, "disturbance", "state")
-    return models
 
 
 def build_bodies(fleet: Fleet) -> list[Body]:
     barrier, bodies = fleet.barrier(), []
     scratch: dict[CompiledModel, Block] = {}
-    for vehicle, model in zip(fleet.vehicles, check_plants(fleet), strict=True):
-        settings = vehicle.settings
+    for vehicle in fleet.vehicles:
+        settings, (_, model) = vehicle.settings, _plant_of(fleet, vehicle)
         # A plant that declares another default means to differ.
         usual = vehicle.model.parameters
         own = {name for name, value in model.parameters.items() if usual.get(name) != value}
@@ -78,13 +74,14 @@ def _values(vehicle: Vehicle) -> dict[str, float]:
     return dict(zip(vehicle.model.parameters, vehicle.parameters.tolist(), strict=True))
 
 
-def _plant_model(
-    fleet: Fleet, vehicle: Vehicle, find: Callable[[str], CompiledModel]
-) -> CompiledModel:
-    settings, key = vehicle.settings, f"agent {vehicle.index + 1}"
-    chosen = settings.plant or fleet.scenario.plant
+def _plant_of(fleet: Fleet, vehicle: Vehicle) -> tuple[str, CompiledModel]:
+    chosen = vehicle.settings.plant or fleet.scenario.plant
     name = chosen if chosen and vehicle.is_cooperative else vehicle.model_name
-    model = vehicle.model if name == vehicle.model_name else find(name)
+    return name, vehicle.model if name == vehicle.model_name else fleet.find_plant(name)
+
+
+def _check_plant(vehicle: Vehicle, name: str, model: CompiledModel) -> None:
+    settings, key = vehicle.settings, f"agent {vehicle.index + 1}"
     _check_fit(vehicle.model, model, f"{key}: the plant {name.rpartition(':')[2]}")
     extra_states = list(model.states)[len(vehicle.model.states) :]
     for state in (state for state in settings.plant_state if state in vehicle.model.states):
@@ -99,7 +96,6 @@ def _plant_model(
     for change in settings.changes:
         if "integration_step" in change.values() | change.plant_parameters:
             raise ScenarioError(f"{key}: changes: integration_step cannot change during a run")
-    return model
 
 
 def _check_controllers_values(fleet: Fleet, vehicle: Vehicle) -> None:
