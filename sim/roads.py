@@ -1,10 +1,8 @@
 """From the `[road]` table to a road."""
 
-import warnings
-
 import numpy as np
 
-from sim.errors import ScenarioError, ScenarioWarning
+from sim.errors import ScenarioError, warn
 from sim.reading import read_table, units
 from sim.scenario.road import MAX_ROAD_LENGTH, SMALLEST_RADIUS, CentreLineFile, RoadSettings
 from solvers.native import Floats2
@@ -69,7 +67,7 @@ def _from_points(settings: RoadSettings, half_width: float) -> Road:
     sample = points[:: len(points) // _MOST_CHECKED + 1]
     if (miss := np.abs(from_plane(road, sample)[:, 1]).max()) > _NOTABLE_MISS:
         message = f"{key}: the road passes {miss:.1f} m from a point; lower road.smoothing"
-        warnings.warn(f"{message} to follow the points closely", ScenarioWarning, stacklevel=2)
+        warn(f"{message} to follow the points closely")
     return road
 
 

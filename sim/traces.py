@@ -1,13 +1,12 @@
 """Reading recorded delay and loss."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.errors import ScenarioWarning, brief
+from sim.errors import brief, warn
 from sim.reading import Table, read_table
 from sim.reading.units import TIME, plain_unit
 from sim.scenario.network import TraceSettings
@@ -47,7 +46,7 @@ def read_trace(settings: TraceSettings, message_gap: int) -> Recording:
     times = _times(table, settings, column, message_gap)
     if (backwards := np.flatnonzero(np.diff(times) < 0)).size:
         problem = table.error("time goes backwards, so the rows are sorted", int(backwards[0]) + 1)
-        warnings.warn(str(problem), ScenarioWarning, stacklevel=2)
+        warn(str(problem))
     order = np.argsort(times, kind="stable")
     times, delays, lost = times[order], delays[order], lost[order]
     if lost.all():
@@ -136,7 +135,7 @@ def _times(
             "no time column, so each row lasts one gap between messages; "
             "set trace.interval or trace.time_column"
         )
-        warnings.warn(str(problem), ScenarioWarning, stacklevel=3)
+        warn(str(problem))
         return np.arange(len(table)) * message_gap
     seconds = _seconds(table, column, settings.time_unit, "time_unit")
     elapsed = seconds - seconds.min()

@@ -1,7 +1,6 @@
 """From a CommonRoad recording to the settings of a scenario."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from sim.commonroad.carriageway import MOST_HEADING, lane_offset, lay_road
 from sim.commonroad.reading import Recording, Track, read_recording
 from sim.commonroad.replay import fill_in
-from sim.errors import ScenarioError, ScenarioWarning
+from sim.errors import ScenarioError, warn
 from sim.roads import build_road
 from sim.scenario.controller import Limits
 from sim.scenario.road import RoadSettings
@@ -39,8 +38,7 @@ def convert(path: str) -> Settings:
         road = {"width": width, "centre_line": points}
         agents = _agents(recording, build_road(validate(RoadSettings, road)))
         if recording.has_traffic_lights:
-            message = f"{path}: agents do not obey its traffic lights"
-            warnings.warn(message, ScenarioWarning, stacklevel=2)
+            warn(f"{path}: agents do not obey its traffic lights")
         lowest, highest = Limits().speed
         speeds = [(a["speed"], a["commonroad"]["target_speed"]) for a in agents if "speed" in a]
         return {

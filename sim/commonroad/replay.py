@@ -14,20 +14,17 @@ def fill_in(s: Floats2, y: Floats2, speeds: Floats2, sizes: Floats2, step: float
     Outside its record a vehicle keeps its speed (`speeds` has the first and the last), except
     to stay clear of the others in its lane: we must not invent a collision.
     """
-    recorded = ~np.isnan(s)
-    _continue(s, y, speeds[1], sizes, step, recorded)
+    _continue(s, y, speeds[1], sizes, step)
     # Going back in time is going forward on a mirrored road.
     mirrored = -s[::-1]
-    _continue(mirrored, y[::-1], speeds[0], sizes, step, ~np.isnan(mirrored))
+    _continue(mirrored, y[::-1], speeds[0], sizes, step)
     s[:] = -mirrored[::-1]
 
 
-def _continue(
-    s: Floats2, y: Floats2, cruise: Floats1, sizes: Floats2, step: float, known: np.ndarray
-) -> None:
+def _continue(s: Floats2, y: Floats2, cruise: Floats1, sizes: Floats2, step: float) -> None:
     touching = (sizes[:, None] + sizes[None]) / 2
     for now in range(len(s) - 1):
-        free = np.flatnonzero(~np.isnan(s[now]) & ~known[now + 1])
+        free = np.flatnonzero(~np.isnan(s[now]) & np.isnan(s[now + 1]))
         free = free[np.argsort(s[now, free])]
         rates = (s[now + 1] - s[now]) / step
         lanes, rooms = {}, {}

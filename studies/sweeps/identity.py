@@ -2,11 +2,10 @@
 
 import hashlib
 import json
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sim.errors import ResultError, ScenarioWarning, brief
+from sim.errors import ResultError, brief, warn
 from sim.results.format import NAME, Header
 from sim.scenario.schema import Scenario
 
@@ -44,7 +43,7 @@ def require_same_sweep(stored: Header, wanted: Header, path: str) -> None:
     ]
     if changed:
         message = f"{path}: was begun with {', '.join(changed)}; last digits may differ now"
-        warnings.warn(message, ScenarioWarning, stacklevel=2)
+        warn(message)
 
 
 def changed_point(place: str, path: str) -> ResultError:

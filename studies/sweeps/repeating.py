@@ -1,12 +1,11 @@
 """One row of a sweep, run again alone."""
 
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import sim
-from sim.errors import ResultError, ScenarioError, ScenarioWarning
+from sim.errors import ResultError, ScenarioError, warn
 from sim.reading.files import AnyPath
 from sim.results.format import NAME, library_versions
 from sim.running import Progress, refuse_input_as_output
@@ -49,5 +48,5 @@ def rerun(
                 raise ScenarioError(f"{path} has changed since the sweep")
         if (release := archive.header["versions"][NAME]) != library_versions()[NAME]:
             message = f"{file} was made by release {release}, so the numbers may differ"
-            warnings.warn(message, ScenarioWarning, stacklevel=2)
+            warn(message)
         return sim.run(scenario, output=output, overwrite=overwrite, progress=progress)

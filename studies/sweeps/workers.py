@@ -1,11 +1,10 @@
 """Where jobs run: in this process, in local ones, or on the user's cluster."""
 
 import contextlib
-import warnings
 from collections.abc import Generator, Iterable, Mapping
 from dataclasses import dataclass
 
-from sim.errors import ScenarioError, ScenarioWarning, brief
+from sim.errors import ScenarioError, brief, warn
 from studies.sweeps.jobs import MAX_WARNINGS, Job, Outcome, perform
 
 MAX_WORKERS = 1024
@@ -34,7 +33,7 @@ class Workers:
                 for message in outcome.warnings:
                     if message not in said and len(said) < MAX_WARNINGS:
                         said.add(message)
-                        warnings.warn(message, ScenarioWarning, stacklevel=2)
+                        warn(message)
                 yield outcome
 
     def _outcomes(
