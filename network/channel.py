@@ -8,7 +8,7 @@ from typing import Protocol
 
 from network import draws
 from network.delivery import Exchange
-from network.ledger import DELIVERED, LOST
+from network.statistics import DELIVERED, LOST
 from solvers.native import Floats1
 
 _LONGEST_DELAY = 1e9  # s: what the integer clock can still add up
@@ -52,22 +52,22 @@ def checked_delay(channel: Channel, transmission: Transmission) -> float | None:
 
 
 def consult(channel: Channel, exchange: Exchange) -> None:
-    """Ask the channel about each receiver of the batch that has not lost the message yet."""
-    batch, positions = exchange.batch, exchange.near.positions
-    sender, sent, names = batch.sender, batch.sent, exchange.draw_keys
-    for i, receiver in enumerate(batch.receivers[: batch.count].tolist()):
-        if batch.causes[i] != DELIVERED:
+    """Ask the channel about each receiver of the fan-out that has not lost the message yet."""
+    fanout, positions = exchange.fanout, exchange.near.positions
+    sender, sent, names = fanout.sender, fanout.sent, exchange.draw_keys
+    for i, receiver in enumerate(fanout.receivers[: fanout.count].tolist()):
+        if fanout.causes[i] != DELIVERED:
             continue
         here, there = positions[sender].copy(), positions[receiver].copy()
-        random = _numbers(exchange.seed, names[sender], names[receiver], int(batch.keys[i]))
+        random = _numbers(exchange.seed, names[sender], names[receiver], int(fanout.keys[i]))
         distance = math.dist(here, there)
         transmission = Transmission(
-            sender + 1, receiver + 1, sent / 1e9, batch.size, distance, here, there, random
+            sender + 1, receiver + 1, sent / 1e9, fanout.size, distance, here, there, random
         )
         if (delay := checked_delay(channel, transmission)) is None:
-            batch.causes[i] = LOST
+            fanout.causes[i] = LOST
         else:
-            batch.times[i] += round(delay * 1e9)
+            fanout.times[i] += round(delay * 1e9)
 
 
 def _numbers(seed: int, sender: int, receiver: int, key: int) -> Callable[[], float]:

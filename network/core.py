@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import simpy
 
-from network import histories, ledger, transit
+from network import link_states, statistics, transit
 from network.arrays import integers
 from network.arrivals import Arrivals
 from network.channel import Channel, consult
@@ -16,8 +16,8 @@ from network.delivery import (
     NOTICES,
     STALE,
     UNSETTLED,
-    Batch,
     Exchange,
+    Fanout,
     find_receivers,
     send,
     settle,
@@ -48,7 +48,7 @@ class Network:
         seed: int,
         positions: Floats2,
         rank: Ints1,
-        notes: int,
+        cache_size: int,
         slot_times: Ints1,
         sample_time: int,
         end: int,
@@ -68,7 +68,7 @@ class Network:
         self._env: Any = env
         self._stations, self._channel = stations, channel
         self._base = stations - 1 if has_station else None
-        self.store, self.transit = Store(notes), transit.new_transit(stations)
+        self.store, self.transit = Store(cache_size), transit.new_transit(stations)
         # A base station comes last, and its links' draws must not depend on how many come before.
         draw_keys = np.arange(stations)
         draw_keys[stations - has_station :] = -1
@@ -83,14 +83,14 @@ class Network:
             listens_until=np.full(stations, np.iinfo(np.int64).max),
             queues=new_queues(stations, bitrate, queue),
             links=new_links(stations, rules, outages),
-            batch=Batch(
+            fanout=Fanout(
                 receivers=integers(stations),
                 keys=integers(stations),
                 causes=integers(stations),
                 times=integers(stations),
             ),
             has_channel=channel is not None,
-            ledger=ledger.new_ledger(stations, record, end),
+            statistics=statistics.new_statistics(stations, record, end),
             waiting=integers(stations),
             notices=integers(COPIES * stations, 2),
         )
@@ -131,16 +131,16 @@ class Network:
 
     def take_log(self) -> dict[str, Ints1]:
         """Return and forget the rows so far, one per message and receiver."""
-        return ledger.take_rows(self.exchange.ledger)
+        return statistics.take_rows(self.exchange.statistics)
 
     def finish(self) -> None:
         """End the run: settle what is still queued, and count what nobody has collected."""
         _discard_all.unchecked(self.exchange)
 
     def statistics(self) -> dict[str, Any]:
-        mean_age, peak_age = histories.ages(self.transit.histories)
+        mean_age, peak_age = link_states.ages(self.transit.link_states)
         ages = {"mean_information_age": mean_age, "peak_information_age": peak_age}
-        return ledger.figures(self.exchange.ledger) | ages | {"channel_busy_ratio": None}
+        return statistics.figures(self.exchange.statistics) | ages | {"channel_busy_ratio": None}
 
     def serve(self, requests: int) -> None:
         """Do what compiled code cannot: call the user's channel, allocate and schedule."""
@@ -154,21 +154,21 @@ class Network:
             requests |= settle.unchecked(self.exchange)
         if requests & FULL:
             transit.make_room(self.transit)
-            histories.make_room(self.transit.histories)
-            ledger.make_room(self.exchange.ledger)
+            link_states.make_room(self.transit.link_states)
+            statistics.make_room(self.exchange.statistics)
         if requests & NOTICES:
             self._arrivals.schedule()
 
 
 @compiled
 def _hand_out(exchange: Exchange, packet: int, to: int, anywhere: bool) -> int:
-    batch, is_full = exchange.batch, False
+    fanout, is_full = exchange.fanout, False
     store_int(packet + SENT, BEFORE_THE_START)
-    batch.receivers[0], batch.count = to, 1
+    fanout.receivers[0], fanout.count = to, 1
     if to == EVERYONE or not anywhere:
         find_receivers(exchange, sender_of(packet), to)
-    for i in range(batch.count):
-        is_full |= enqueue(exchange.transit, batch.receivers[i], packet, BEFORE_THE_START)
+    for i in range(fanout.count):
+        is_full |= enqueue(exchange.transit, fanout.receivers[i], packet, BEFORE_THE_START)
     release(packet)
     return FULL if is_full else 0
 
@@ -176,7 +176,7 @@ def _hand_out(exchange: Exchange, packet: int, to: int, anywhere: bool) -> int:
 @compiled
 def _discard_all(exchange: Exchange) -> None:
     for receiver in range(exchange.listening.size):
-        discard(exchange.transit, receiver, exchange.ledger.end)
+        discard(exchange.transit, receiver, exchange.statistics.end)
 
 
 USUAL_CODE = (_discard_all, _hand_out, pack, next_receiver, is_stale)

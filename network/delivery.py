@@ -1,23 +1,13 @@
 """The way of one message: find its receivers, then settle its fate on each link.
 
-Between the two steps the message is a `Batch`, in which the radio and a user's channel may
+Between the two steps the message is a `Fanout`, in which the radio and a user's channel may
 mark losses and add delay. That is how the models compose.
 """
 
 from network import draws
 from network.delay import draw_delay
 from network.draws import uniform
-from network.histories import note_offer
-from network.ledger import (
-    ABSENT,
-    DELIVERED,
-    LOST,
-    OUTAGE,
-    QUEUE,
-    Ledger,
-    count_departure,
-    count_offer,
-)
+from network.link_states import note_offer
 from network.links import Links, is_down, model_index, select_outages
 from network.loss import is_lost
 from network.neighbours import Neighbours, is_stale, squared_distance
@@ -34,6 +24,16 @@ from network.packets import (
     size_of,
 )
 from network.queues import Queues, admit
+from network.statistics import (
+    ABSENT,
+    DELIVERED,
+    LOST,
+    OUTAGE,
+    QUEUE,
+    PacketStatistics,
+    count_departure,
+    count_offer,
+)
 from network.traces import row_at
 from network.transit import Transit, enqueue, sent_at
 from solvers.native import Ints1, Ints2, Struct, compiled, compiled_apart, store_int
@@ -42,11 +42,11 @@ from solvers.native import Ints1, Ints2, Struct, compiled, compiled_apart, store
 STALE = 1  # rebuild the neighbour lists
 FULL = 2  # make room in the lists
 NOTICES = 4  # something is on its way to a station that waits
-UNSETTLED = 8  # the batch is ready, and `settle` has yet to be called
+UNSETTLED = 8  # the fan-out is ready, and `settle` has yet to be called
 NO_MEMORY = 16  # make room in the pool
 
 
-class Batch(Struct):
+class Fanout(Struct):
     """One message and its receivers, each with a cause and the time it has got to so far."""
 
     packet: int = NO_PACKET
@@ -71,9 +71,9 @@ class Exchange(Struct):
     listens_until: Ints1
     queues: Queues
     links: Links
-    batch: Batch
+    fanout: Fanout
     has_channel: bool
-    ledger: Ledger
+    statistics: PacketStatistics
     waiting: Ints1
     notices: Ints2  # arrival, receiver
     notice_count: int = 0
@@ -81,8 +81,8 @@ class Exchange(Struct):
 
 @compiled
 def find_receivers(exchange: Exchange, sender: int, to: int) -> None:
-    """Fill the batch with the listening stations that range and graph allow."""
-    near, batch = exchange.near, exchange.batch
+    """Fill the fan-out with the listening stations that range and graph allow."""
+    near, fanout = exchange.near, exchange.fanout
     count, limit = 0, near.reach * near.reach
     first, end = near.starts[sender], near.starts[sender + 1]
     while to != EVERYONE and end - first > 1:  # the lists are sorted
@@ -95,44 +95,49 @@ def find_receivers(exchange: Exchange, sender: int, to: int) -> None:
             and exchange.listening[receiver] != 0
             and squared_distance(near.positions, sender, near.positions, receiver) <= limit
         ):
-            batch.receivers[count] = receiver
+            fanout.receivers[count] = receiver
             count += 1
-    batch.count = count
+    fanout.count = count
 
 
 @compiled
 def address(exchange: Exchange, packet: int, to: int, cause: int, time: int) -> None:
-    """Make the batch of a message that has left its sender at `time`, or was dropped there."""
-    batch, sender, sent = exchange.batch, sender_of(packet), sent_at(packet)
-    batch.packet, batch.sender, batch.sent, batch.size = packet, sender, sent, size_of(packet)
-    count_departure(exchange.ledger, batch.size, cause, time)
+    """Make the fan-out of a message that has left its sender at `time`, or was dropped there."""
+    fanout, sender, sent = exchange.fanout, sender_of(packet), sent_at(packet)
+    fanout.packet, fanout.sender, fanout.sent, fanout.size = (
+        packet,
+        sender,
+        sent,
+        size_of(packet),
+    )
+    count_departure(exchange.statistics, fanout.size, cause, time)
     find_receivers(exchange, sender, to)
     slot = -1 if cause == QUEUE else sent - sent % exchange.slot_times[sender]
-    for i in range(batch.count):
-        key = note_offer(exchange.transit.histories, sender, batch.receivers[i], sent, slot)
-        batch.keys[i], batch.causes[i], batch.times[i] = key, cause, time
+    for i in range(fanout.count):
+        key = note_offer(exchange.transit.link_states, sender, fanout.receivers[i], sent, slot)
+        fanout.keys[i], fanout.causes[i], fanout.times[i] = key, cause, time
 
 
 @compiled
 def _conclude(exchange: Exchange, receiver: int, arrival: int, cause: int, copy: int) -> int:
-    """Count, log and deliver one copy of the batch's message."""
-    ledger, batch = exchange.ledger, exchange.batch
+    """Count, log and deliver one copy of the fan-out's message."""
+    statistics, fanout = exchange.statistics, exchange.fanout
     if cause == DELIVERED and arrival >= exchange.listens_until[receiver]:
         cause = ABSENT
-    on_the_way = arrival > ledger.end and cause != QUEUE
+    on_the_way = arrival > statistics.end and cause != QUEUE
     if copy == 0:
-        ledger.under_way += on_the_way
-        ledger.lost += not on_the_way and cause != DELIVERED
-        ledger.delivered += not on_the_way and cause == DELIVERED
-    if ledger.record:
-        rows, i = ledger.rows, ledger.size
-        rows[i, 0], rows[i, 1], rows[i, 2] = batch.sender, receiver, batch.sent
-        rows[i, 3], rows[i, 4] = arrival if cause == DELIVERED else -1, batch.size
+        statistics.under_way += on_the_way
+        statistics.lost += not on_the_way and cause != DELIVERED
+        statistics.delivered += not on_the_way and cause == DELIVERED
+    if statistics.record:
+        rows, i = statistics.rows, statistics.size
+        rows[i, 0], rows[i, 1], rows[i, 2] = fanout.sender, receiver, fanout.sent
+        rows[i, 3], rows[i, 4] = arrival if cause == DELIVERED else -1, fanout.size
         rows[i, 5], rows[i, 6], rows[i, 7] = cause, copy, on_the_way
-        ledger.size = i + 1
+        statistics.size = i + 1
     if cause != DELIVERED or on_the_way:
         return 0
-    requests = FULL if enqueue(exchange.transit, receiver, batch.packet, arrival) else 0
+    requests = FULL if enqueue(exchange.transit, receiver, fanout.packet, arrival) else 0
     if exchange.waiting[receiver] != 0:
         exchange.notices[exchange.notice_count, 0] = arrival
         exchange.notices[exchange.notice_count, 1] = receiver
@@ -143,15 +148,20 @@ def _conclude(exchange: Exchange, receiver: int, arrival: int, cause: int, copy:
 
 @compiled
 def settle(exchange: Exchange) -> int:
-    """Take the batch through each link's outages, loss, trace and delay."""
-    links, batch, ledger, seed = exchange.links, exchange.batch, exchange.ledger, exchange.seed
-    sender, sent, requests = batch.sender, batch.sent, 0
-    slot_time, delivered = exchange.slot_times[sender], ledger.delivered
+    """Take the fan-out through each link's outages, loss, trace and delay."""
+    links, fanout, statistics, seed = (
+        exchange.links,
+        exchange.fanout,
+        exchange.statistics,
+        exchange.seed,
+    )
+    sender, sent, requests = fanout.sender, fanout.sent, 0
+    slot_time, delivered = exchange.slot_times[sender], statistics.delivered
     source = exchange.draw_keys[sender]
     select_outages(links, sender, sent)
-    for i in range(batch.count):
-        receiver, key = batch.receivers[i], batch.keys[i]
-        cause, time = batch.causes[i], batch.times[i]
+    for i in range(fanout.count):
+        receiver, key = fanout.receivers[i], fanout.keys[i]
+        cause, time = fanout.causes[i], fanout.times[i]
         model = links.models[0 if links.all_alike else model_index(links, sender, receiver)]
         target = exchange.draw_keys[receiver]
         lost = is_lost(model.loss, seed, source, target, key, slot_time)
@@ -173,9 +183,11 @@ def settle(exchange: Exchange) -> int:
         for copy in range(copies):
             delay = max(first, second) if copy else min(first, second)
             requests |= _conclude(exchange, receiver, time + delay, cause, copy)
-    ledger.bytes_delivered += (ledger.delivered - delivered) * batch.size
-    release(batch.packet)
-    if exchange.transit.histories.is_crowded or ledger.size + ledger.headroom > len(ledger.rows):
+    statistics.bytes_delivered += (statistics.delivered - delivered) * fanout.size
+    release(fanout.packet)
+    if exchange.transit.link_states.is_crowded or statistics.size + statistics.headroom > len(
+        statistics.rows
+    ):
         requests |= FULL
     return requests
 
@@ -186,7 +198,7 @@ def accept(exchange: Exchange, sender: int, outbox: Outbox, now: int) -> int:
     packet = pack(exchange.pool, sender, outbox)
     if packet != NO_PACKET:
         store_int(packet + SENT, now)
-        count_offer(exchange.ledger, size_of(packet))
+        count_offer(exchange.statistics, size_of(packet))
     return packet
 
 

@@ -28,7 +28,7 @@ KINDS = 0x1F
 """The bits of a message's first byte that tell its kind, as a port number would."""
 
 # The header's words, in bytes from the packet's address. A free packet's first is the next free.
-_HOLDERS, _SENDER, _SIZE, _CONTENT, _NOTED, _FREE_LIST, SENT = range(0, 56, 8)
+_HOLDERS, _SENDER, _SIZE, _CONTENT, _DECODED, _FREE_LIST, SENT = range(0, 56, 8)
 _LINE = 64  # bytes: the header, and the step between sizes
 _EXACT_SIZES = 64  # beyond so many lines, sizes double
 _RECORD_HEAD = 2  # words
@@ -37,7 +37,7 @@ _RECORD_HEAD = 2  # words
 class Pool(Struct):
     """Free packets, in one list for each size."""
 
-    notes: int  # doubles in each packet
+    cache_size: int  # doubles in each packet
     free: Ints1
     wanted: int = 0  # the size that could not be served last
 
@@ -60,8 +60,8 @@ class Inbox(Struct):
 class Store:
     """Owns the memory of a pool."""
 
-    def __init__(self, notes: int) -> None:
-        self.pool = Pool(notes=notes, free=integers(2 * _EXACT_SIZES))
+    def __init__(self, cache_size: int) -> None:
+        self.pool = Pool(cache_size=cache_size, free=integers(2 * _EXACT_SIZES))
         self._slabs: list[Ints1] = []
         self._counts: dict[int, int] = {}
 
@@ -80,7 +80,7 @@ class Store:
         packets = slab[start : start + count * words].reshape(count, words)
         addresses = packets.ctypes.data + 8 * words * np.arange(count)
         packets[:, _HOLDERS // 8] = [*addresses[1:], self.pool.free[size_class]]
-        packets[:, _CONTENT // 8] = addresses + _LINE + 8 * self.pool.notes
+        packets[:, _CONTENT // 8] = addresses + _LINE + 8 * self.pool.cache_size
         packets[:, _FREE_LIST // 8] = self.pool.free.ctypes.data + 8 * size_class
         self.pool.free[size_class] = addresses[0]
 
@@ -140,16 +140,16 @@ def content_of(packet: int) -> int:
 
 
 @compiled
-def notes_of(packet: int, first: int) -> Pointer:
+def cache_of(packet: int, first: int) -> Pointer:
     return doubles_at(packet + _LINE + 8 * first)
 
 
 @compiled
 def is_first_reader(packet: int) -> bool:
     """True once for each packet: the caller is to fill in the notes."""
-    if load_int(packet + _NOTED):
+    if load_int(packet + _DECODED):
         return False
-    store_int(packet + _NOTED, 1)
+    store_int(packet + _DECODED, 1)
     return True
 
 
@@ -198,14 +198,14 @@ def rewrite(packet: int, sender: int, content: int, size: int) -> None:
     """Give new bytes to a packet that nobody else holds, and that is large enough."""
     store_int(packet + _SENDER, sender)
     store_int(packet + _SIZE, size)
-    store_int(packet + _NOTED, 0)
+    store_int(packet + _DECODED, 0)
     copy_bytes(content_of(packet), content, size)
 
 
 @compiled
 def _size_class(pool: Pool, size: int) -> tuple[int, int]:
     """The free list for a message of this size, and the lines in each of its packets."""
-    needed = 1 + (8 * pool.notes + size + _LINE - 1) // _LINE
+    needed = 1 + (8 * pool.cache_size + size + _LINE - 1) // _LINE
     size_class = lines = min(needed, _EXACT_SIZES)
     while lines < needed:
         size_class, lines = size_class + 1, 2 * lines

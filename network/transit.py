@@ -7,7 +7,7 @@ collects what is due.
 import numpy as np
 
 from network.arrays import grown, integers
-from network.histories import Histories, new_histories, note_arrival
+from network.link_states import LinkStates, new_link_states, note_arrival
 from network.packets import SENT, Inbox, release, retain, sender_of
 from solvers.native import Ints1, Ints2, Struct, compiled, load_int
 
@@ -24,7 +24,7 @@ class Transit(Struct):
     width: int  # of each receiver's list. The last, a base station's, has all the rest
     entries: Ints2  # packet and arrival, each list in the order of arrival
     inbox: Inbox  # which the receivers use in turn
-    histories: Histories
+    link_states: LinkStates
 
 
 def new_transit(stations: int) -> Transit:
@@ -33,7 +33,7 @@ def new_transit(stations: int) -> Transit:
         width=2 * COPIES,
         entries=integers(stations * 2 * COPIES, 2),
         inbox=Inbox(packets=integers(2 * COPIES)),
-        histories=new_histories(stations),
+        link_states=new_link_states(stations),
     )
 
 
@@ -96,7 +96,7 @@ def collect(transit: Transit, receiver: int, now: int, same_instant: bool) -> No
         inbox.packets[taken] = packet
         taken += 1
         if arrival != BEFORE_THE_START:
-            note_arrival(transit.histories, sender_of(packet), receiver, sent_at(packet), arrival)
+            note_arrival(transit.link_states, sender_of(packet), receiver, sent_at(packet), arrival)
     transit.counts[receiver], inbox.count = kept, taken
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from sim.agent.view import View
+    from sim.agent.controllers.view import View
 
 __all__ = ["ACC", "Cruise", "Ploeg", "Rajamani"]
 

@@ -138,7 +138,7 @@ class _Recording:
             self._reached = reached
 
     def warn_of_unread(self) -> None:
-        from sim.setup.doubts import warn_of_unread
+        from sim.setup.warnings import warn_of_unread
 
         warn_of_unread(self._reads, self._scenario)
 

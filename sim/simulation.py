@@ -8,9 +8,10 @@ import numpy as np
 import simpy
 
 from network.core import USUAL_CODE
-from sim.agent.building import message_size, notes_size
+from sim.agent.factory import decode_cache_size, message_size
 from sim.clock import NEVER, SECOND, nanoseconds
 from sim.errors import warn
+from sim.interop.attaching import fleet_of, world_of
 from sim.results.columns import Rows
 from sim.results.logs import ROLE_COLUMNS
 from sim.results.tally import Tally
@@ -21,12 +22,11 @@ from sim.schemes.base import slot_times
 from sim.schemes.custom import check_own_controllers
 from sim.setup.channels import build_network, check_network
 from sim.setup.checks import check_fleet
-from sim.setup.doubts import warn_of_doubts
+from sim.setup.fixed_tables import COLUMNS, fixed_tables, message_rows
 from sim.setup.fleet import Fleet
 from sim.setup.guarantee import check_tightening, warn_unless_guaranteed
 from sim.setup.singularities import likely_causes, warn_of_flat_costs, warn_of_singular_starts
-from sim.setup.tables import COLUMNS, fixed_tables, message_rows
-from sim.world import World
+from sim.setup.warnings import warn_of_settings
 from sim.world.checks import check_plants, warn_of_unused_plant_parameters
 from sim.world.referee import tick
 from solvers.garbage import rarely_collecting
@@ -39,13 +39,13 @@ _USUAL_RECEIVERS = 32
 
 def check(scenario: Scenario) -> Fleet:
     """Raise `ScenarioError` for whatever would stop the scenario from starting."""
-    fleet, scheme = Fleet(scenario), scheme_of(scenario)
+    fleet, scheme = fleet_of(scenario), scheme_of(scenario)
     with checking():
         check_fleet(fleet)
         check_plants(fleet)
         check_own_controllers(fleet)
         scheme.check(fleet)
-        check_network(scenario.network, len(fleet.vehicles), _largest(fleet), scheme.has_station)
+        check_network(scenario.network, len(fleet.specs), _largest(fleet), scheme.has_station)
     if scenario.controller.tightening:
         check_tightening(fleet)
     return fleet
@@ -60,19 +60,19 @@ class Simulation:
                 compiling_aside([*scheme_of(scenario).usual_code(scenario), *USUAL_CODE])
             )
         self.fleet = fleet = check(scenario)
-        scheme, count = scheme_of(scenario), len(fleet.vehicles)
-        warn_of_doubts(fleet, scheme.uses_network, scheme.has_station)
+        scheme, count = scheme_of(scenario), len(fleet.specs)
+        warn_of_settings(fleet, scheme.uses_network, scheme.has_station)
         warn_of_singular_starts(fleet)
         warn_of_flat_costs(fleet)
         warn_of_unused_plant_parameters(fleet)
-        if fleet.spreads:
-            warn_unless_guaranteed(fleet, fleet.spreads)
+        if fleet.reachable_sets:
+            warn_unless_guaranteed(fleet, fleet.reachable_sets)
         self._end = nanoseconds(scenario.duration)
-        self._solve_rate = sum(1 / vehicle.sample_time for vehicle in fleet.vehicles)
+        self._solve_rate = sum(1 / spec.sample_time for spec in fleet.specs)
         self._solve_rate *= fleet.demand.attendance if fleet.demand else 1.0
         self._level = self._choose_level(scenario)
         self._env = env = simpy.Environment()
-        self._world = world = _kind_of_world(fleet)(fleet, self._level, count + scheme.has_station)
+        self._world = world = world_of(fleet, self._level, count + scheme.has_station)
         if closing:
             closing.callback(world.close)
         _ = tick.unchecked  # simpy would keep a Ctrl-C during this until all else is compiled too
@@ -85,7 +85,7 @@ class Simulation:
             seed=scenario.seed,
             positions=world.scene.positions,
             rank=np.append(fleet.rank, count) if scheme.has_station else fleet.rank,
-            notes=notes_size(fleet),
+            cache_size=decode_cache_size(fleet),
             slot_times=slot_times(fleet, scheme.messaging(scenario), scheme.has_station),
             largest_message=_largest(fleet),
             sample_time=nanoseconds(scenario.controller.sample_time),
@@ -96,7 +96,7 @@ class Simulation:
         )
         self.scheme = scheme(env, fleet, world.scene, self._network)
         self.scheme.let_in = world.let_in
-        world.scheme, self._has_late_tables = self.scheme, world.has_late_tables
+        world.tell, self._has_late_tables = self.scheme.learn, world.has_late_tables
         self.columns = world.columns | COLUMNS
         if scenario.controller.shield:
             self.columns |= {"roles": ROLE_COLUMNS}
@@ -127,8 +127,8 @@ class Simulation:
                 raise
             if reached == self._end:
                 self._network.finish()
-                self._world.warn_of_doubts()
-                self.scheme.warn_of_doubts()
+                self._world.warn_at_end()
+                self.scheme.warn_at_end()
                 tables |= self._late_tables()
             yield reached / SECOND, tables | self._take_rows()
             tables = {}
@@ -167,7 +167,7 @@ class Simulation:
     def _choose_level(self, scenario: Scenario) -> str:
         if scenario.record != "auto":
             return scenario.record
-        solves, count = self._solve_rate * self._end, len(self.fleet.vehicles)
+        solves, count = self._solve_rate * self._end, len(self.fleet.specs)
         if solves * (4 + 1.5 * min(count - 1, _USUAL_RECEIVERS)) <= _MOST_ROWS:
             return "full"
         level = "states" if 2 * solves <= _MOST_ROWS else "summary"
@@ -178,16 +178,8 @@ class Simulation:
         return level
 
 
-def _kind_of_world(fleet: Fleet) -> type[World]:
-    if not fleet.demand:
-        return World
-    from sim.world.open import OpenWorld
-
-    return OpenWorld
-
-
 def _largest(fleet: Fleet) -> int:
     messaging = scheme_of(fleet.scenario).messaging(fleet.scenario)
-    senders = (v for v in fleet.vehicles if v.settings.radio and not v.custom)
-    foreseen = (v for v in senders if fleet.shares_plans or not v.is_cooperative)
-    return max((message_size(fleet, messaging, vehicle) for vehicle in foreseen), default=0)
+    senders = (v for v in fleet.specs if v.settings.radio and not v.custom)
+    foreseen = (v for v in senders if fleet.shares_plans or not v.is_controlled)
+    return max((message_size(fleet, messaging, spec) for spec in foreseen), default=0)

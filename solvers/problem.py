@@ -15,7 +15,7 @@ from solvers.gmres import Krylov, make_krylov
 from solvers.graph import Couplings, Graph, make_graph
 from solvers.kernels import CompiledModel, needs_multipliers
 from solvers.native import Floats1, Floats2, Floats3, Ints1, Ints2, Struct
-from solvers.tightening.spreads import LOOSE, Tightener
+from solvers.tightening.structures import LOOSE, Tightener
 
 BARRIER_FLOOR = 0.1
 _MOST_PAIRS_PER_BLOCK = 250  # pages that are never touched cost no memory

@@ -116,7 +116,7 @@ class RadioNetwork(Network, abc.ABC):
     def finish(self) -> None:
         """Let the waiting messages have their turn. Nothing may be sent afterwards."""
         self._final_statistics = {"channel_busy_ratio": self.statistics()["channel_busy_ratio"]}
-        self._places.background_end = self.exchange.ledger.end
+        self._places.background_end = self.exchange.statistics.end
         while self._medium.outstanding and self._advance(self._medium, NEVER - 1):
             self.serve(UNSETTLED)
         super().finish()

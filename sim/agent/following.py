@@ -2,7 +2,7 @@
 
 import math
 
-from sim.agent.memory import Memory, take
+from sim.agent.state import AgentState, take
 from sim.clock import SECOND
 from sim.observations import Measurement
 from solvers.blocks import Block, Kernels
@@ -40,28 +40,28 @@ def read_plan(
 
 @compiled
 def follow(
-    memory: Memory, measurement: Measurement, plan: Floats1, rate: Floats1, age: float
+    agent: AgentState, measurement: Measurement, plan: Floats1, rate: Floats1, age: float
 ) -> None:
     """Take the input that a plan of this age holds for now, or past its end, the resting one."""
-    kernels, block, now = memory.problem.kernels[0], memory.problem.blocks[0], measurement.time
-    wanted = memory.directory.models[memory.index].block.applied
-    take(memory, measurement)
+    kernels, block, now = agent.problem.kernels[0], agent.problem.blocks[0], measurement.time
+    wanted = agent.config.models[agent.index].block.applied
+    take(agent, measurement)
     # A plan may arrive between samples, so rates are limited over the time that has passed.
-    if now > memory.last_input:
+    if now > agent.last_input:
         copy(block.previous, block.applied, kernels.inputs)
-        memory.input_gap, memory.last_input = now - memory.last_input, now
+        agent.input_gap, agent.last_input = now - agent.last_input, now
     if not read_plan(kernels, block, plan, rate, age, wanted):
         kernels.rest(block, pointer(block.state, 0), pointer(wanted, 0))
-    seconds = min(memory.input_gap / SECOND, block.sample_time)
+    seconds = min(agent.input_gap / SECOND, block.sample_time)
     apply_after(kernels, block, pointer(wanted, 0), seconds)
 
 
 @compiled
-def rest(memory: Memory, measurement: Measurement) -> None:
+def rest(agent: AgentState, measurement: Measurement) -> None:
     """Take the model's resting input."""
-    kernels, block = memory.problem.kernels[0], memory.problem.blocks[0]
-    wanted = pointer(memory.directory.models[memory.index].block.applied, 0)
-    take(memory, measurement)
+    kernels, block = agent.problem.kernels[0], agent.problem.blocks[0]
+    wanted = pointer(agent.config.models[agent.index].block.applied, 0)
+    take(agent, measurement)
     copy(block.previous, block.applied, kernels.inputs)
     kernels.rest(block, pointer(block.state, 0), wanted)
     kernels.apply(block, wanted)

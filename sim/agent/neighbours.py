@@ -3,8 +3,10 @@
 import math
 
 from network.arrays import grown
-from network.packets import NO_PACKET, Inbox, notes_of, read, release, sender_of
-from sim.agent.layout import (
+from network.packets import NO_PACKET, Inbox, cache_of, read, release, sender_of
+from sim.agent.prediction import CACHED_PATH, anchor_of, is_extrapolated, predict
+from sim.agent.state import AgentState
+from sim.agent.wire.layout import (
     DATA,
     LEAVING,
     REPORT,
@@ -15,8 +17,6 @@ from sim.agent.layout import (
     remaining_time,
     stamp_of,
 )
-from sim.agent.memory import Memory
-from sim.agent.prediction import NOTED_PATH, anchor_of, is_extrapolated, predict
 from sim.clock import NEVER, SECOND
 from solvers.native import compiled, compiled_apart
 from solvers.problem import Problem
@@ -30,16 +30,16 @@ _FAR = 1.5  # times the range of the network, or of the couplings
 _LINGER = 10 * 10**9  # ns for which one that has left is remembered, lest an old message revive it
 
 
-def make_room(memory: Memory, inbox: Inbox) -> None:
-    needed = min(memory.neighbour_count + inbox.count, memory.directory.ranks.size)
-    memory.neighbours = grown(memory.neighbours, needed + needed // 4)
-    if memory.mail_kinds:
-        memory.mail.packets = grown(memory.mail.packets, 2 * (memory.mail.count + inbox.count))
+def make_room(agent: AgentState, inbox: Inbox) -> None:
+    needed = min(agent.neighbour_count + inbox.count, agent.config.ranks.size)
+    agent.neighbours = grown(agent.neighbours, needed + needed // 4)
+    if agent.mail_kinds:
+        agent.mail.packets = grown(agent.mail.packets, 2 * (agent.mail.count + inbox.count))
 
 
-def take_mail(memory: Memory, kind: int) -> list[tuple[int, int, bytes]]:
+def take_mail(agent: AgentState, kind: int) -> list[tuple[int, int, bytes]]:
     """For Python: the sender, stamp and body of each message of a kind, in the order of arrival."""
-    mail, taken = memory.mail, []
+    mail, taken = agent.mail, []
     packets, mail.count = mail.packets[: mail.count].tolist(), 0
     for packet in packets:
         if kind_of.unchecked(packet) == kind:
@@ -53,9 +53,9 @@ def take_mail(memory: Memory, kind: int) -> list[tuple[int, int, bytes]]:
 
 
 @compiled
-def _place_of(memory: Memory, sender: int, guess: int) -> int:
+def _place_of(agent: AgentState, sender: int, guess: int) -> int:
     """The sender's row, which is made if there is none."""
-    table, ranks, count = memory.neighbours, memory.directory.ranks, memory.neighbour_count
+    table, ranks, count = agent.neighbours, agent.config.ranks, agent.neighbour_count
     if guess < count and table[guess, SENDER] == sender:
         return guess
     place, above = 0, count
@@ -71,30 +71,30 @@ def _place_of(memory: Memory, sender: int, guess: int) -> int:
                 table[row, column] = table[row - 1, column]
         table[place, SENDER], table[place, PACKET] = sender, NO_PACKET
         table[place, ORDER], table[place, GONE] = -NEVER, NEVER
-        memory.neighbour_count = count + 1
+        agent.neighbour_count = count + 1
     return place
 
 
 @compiled_apart
-def receive(memory: Memory, inbox: Inbox, now: int) -> bool:
+def receive(agent: AgentState, inbox: Inbox, now: int) -> bool:
     """Empty the inbox into table and mail. False, with nothing done, if they need room first."""
-    table, directory, place = memory.neighbours, memory.directory, -1
-    if min(memory.neighbour_count + inbox.count, directory.ranks.size) > table.shape[0]:
+    table, config, place = agent.neighbours, agent.config, -1
+    if min(agent.neighbour_count + inbox.count, config.ranks.size) > table.shape[0]:
         return False
-    mail = memory.mail
-    if memory.mail_kinds and mail.count + inbox.count > mail.packets.size:
+    mail = agent.mail
+    if agent.mail_kinds and mail.count + inbox.count > mail.packets.size:
         return False
     for i in range(inbox.count):
         packet = inbox.packets[i]
         if kind_of(packet) >= DATA:
-            if memory.mail_kinds >> kind_of(packet) & 1:
+            if agent.mail_kinds >> kind_of(packet) & 1:
                 mail.packets[mail.count] = packet
                 mail.count += 1
             else:
                 release(packet)
             continue
-        place = _place_of(memory, sender_of(packet), place + 1)  # most come in the table's order
-        table[place, DOUBT] = now + directory.protocol.horizon
+        place = _place_of(agent, sender_of(packet), place + 1)  # most come in the table's order
+        table[place, DOUBT] = now + config.protocol.horizon
         if has_flag(packet, LEAVING):
             # Counted from its arrival, this is never too early, whatever the clocks say.
             table[place, GONE] = min(table[place, GONE], now + remaining_time(packet))
@@ -108,12 +108,12 @@ def receive(memory: Memory, inbox: Inbox, now: int) -> bool:
 
 
 @compiled_apart
-def separation(memory: Memory, packet: int) -> tuple[float, bool]:
+def separation(agent: AgentState, packet: int) -> tuple[float, bool]:
     """How far off the sender should be at the last measurement, and whether it is drawing away."""
-    directory, block = memory.directory, memory.problem.blocks[0]
-    mine, theirs = directory.models[memory.index], directory.models[sender_of(packet)]
-    path, square, parting = directory.spare_path, 0.0, 0.0
-    predict(directory, packet, (memory.time - stamp_of(packet)) / SECOND, path)
+    config, block = agent.config, agent.problem.blocks[0]
+    mine, theirs = config.models[agent.index], config.models[sender_of(packet)]
+    path, square, parting = config.spare_path, 0.0, 0.0
+    predict(config, packet, (agent.time - stamp_of(packet)) / SECOND, path)
     for axis in range(mine.position_states.size):
         row, state = theirs.position_rows[axis], mine.position_states[axis]
         if row >= 0 and state >= 0:
@@ -124,49 +124,49 @@ def separation(memory: Memory, packet: int) -> tuple[float, bool]:
 
 
 @compiled
-def _is_far_gone(memory: Memory, packet: int) -> bool:
+def _is_far_gone(agent: AgentState, packet: int) -> bool:
     """Out of range for good, it seems. A share in a sum, or an edge, matters anywhere."""
-    if memory.members.size != 1 or memory.members[0] != memory.index:
+    if agent.members.size != 1 or agent.members[0] != agent.index:
         return False  # a station is in no one place
-    reach, limit = memory.problem.tuning.reach, memory.directory.protocol.range
-    distance, is_parting = separation(memory, packet)
+    reach, limit = agent.problem.tuning.reach, agent.config.protocol.range
+    distance, is_parting = separation(agent, packet)
     is_far = distance > _FAR * (max(limit, reach) if reach < math.inf else limit)
-    is_tied = memory.problem.kernels[0].has_sums or memory.problem.graph.edges.size > 0
+    is_tied = agent.problem.kernels[0].has_sums or agent.problem.graph.edges.size > 0
     return is_far and is_parting and not is_tied
 
 
 @compiled_apart
-def forget(memory: Memory) -> None:
+def forget(agent: AgentState) -> None:
     """Drop those that have left, and those that are both silent and far out of range."""
-    table, now, kept = memory.neighbours, memory.time, 0
-    for row in range(memory.neighbour_count):
+    table, now, kept = agent.neighbours, agent.time, 0
+    for row in range(agent.neighbour_count):
         is_over = now - _LINGER > table[row, GONE]
         if now >= table[row, DOUBT] and now < table[row, GONE]:
-            table[row, DOUBT] = now + memory.directory.protocol.horizon
-            is_over = _is_far_gone(memory, table[row, PACKET])
+            table[row, DOUBT] = now + agent.config.protocol.horizon
+            is_over = _is_far_gone(agent, table[row, PACKET])
         if is_over:
             release(table[row, PACKET])
             continue
         for column in range(COLUMNS if kept < row else 0):
             table[kept, column] = table[row, column]
         kept += 1
-    memory.neighbour_count = kept
+    agent.neighbour_count = kept
 
 
 @compiled
-def forget_all(memory: Memory) -> None:
-    for row in range(memory.neighbour_count):
-        release(memory.neighbours[row, PACKET])
-    for i in range(memory.mail.count):
-        release(memory.mail.packets[i])
-    memory.neighbour_count = memory.mail.count = 0
+def forget_all(agent: AgentState) -> None:
+    for row in range(agent.neighbour_count):
+        release(agent.neighbours[row, PACKET])
+    for i in range(agent.mail.count):
+        release(agent.mail.packets[i])
+    agent.neighbour_count = agent.mail.count = 0
 
 
 @compiled
-def _stays_out_of_reach(memory: Memory, packet: int, age: float, reach: float) -> bool:
+def _stays_out_of_reach(agent: AgentState, packet: int, age: float, reach: float) -> bool:
     """A quick and cautious test. A finite reach is along the first state and shared value."""
-    block, path = memory.problem.blocks[0], notes_of(packet, NOTED_PATH)
-    horizon, late = block.steps * block.step, age - anchor_of(memory.directory, packet)
+    block, path = agent.problem.blocks[0], cache_of(packet, CACHED_PATH)
+    horizon, late = block.steps * block.step, age - anchor_of(agent.config, packet)
     last = path[block.steps]
     speed = (last - path[0]) / horizon
     if late >= horizon:  # as of a sender that has left the range: it goes on at this speed
@@ -177,22 +177,22 @@ def _stays_out_of_reach(memory: Memory, packet: int, age: float, reach: float) -
 
 
 @compiled_apart
-def gather(memory: Memory, problem: Problem, time: int, reach: float) -> None:
+def gather(agent: AgentState, problem: Problem, time: int, reach: float) -> None:
     """Give a problem the paths, from `time` on, of the neighbours that may come within reach."""
-    table, directory, beliefs = memory.neighbours, memory.directory, memory.beliefs
+    table, config, beliefs = agent.neighbours, agent.config, agent.beliefs
     space, count = problem.space, 0
     beliefs.is_complete = True
-    for row in range(memory.neighbour_count):
+    for row in range(agent.neighbour_count):
         packet = table[row, PACKET]
-        if table[row, GONE] <= memory.time or kind_of(packet) == REPORT:
+        if table[row, GONE] <= agent.time or kind_of(packet) == REPORT:
             continue
         stamp = stamp_of(packet)
         age = (time - stamp) / SECOND
-        may_skip = reach < math.inf and not is_extrapolated(directory, packet)
-        if may_skip and _stays_out_of_reach(memory, packet, age, reach):
+        may_skip = reach < math.inf and not is_extrapolated(config, packet)
+        if may_skip and _stays_out_of_reach(agent, packet, age, reach):
             beliefs.is_complete = False
             continue
-        predict(directory, packet, age, space.neighbour_paths[count])
+        predict(config, packet, age, space.neighbour_paths[count])
         beliefs.others[count], beliefs.stamps[count] = table[row, SENDER], stamp
         beliefs.ages[count], beliefs.sensed[count], space.neighbour_weights[count] = age, 0.0, 1.0
         count += 1

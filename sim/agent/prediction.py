@@ -5,9 +5,9 @@ The first receiver of a packet rolls the path out into its notes, and the others
 
 import math
 
-from network.packets import content_of, is_first_reader, notes_of, sender_of, size_of
-from sim.agent.directory import Directory, KnownModel
-from sim.agent.layout import (
+from network.packets import cache_of, content_of, is_first_reader, sender_of, size_of
+from sim.agent.configuration import Configuration, KnownModel
+from sim.agent.wire.layout import (
     DERIVATIVE,
     MOTION,
     PATH,
@@ -24,7 +24,7 @@ from solvers.blocks import Block, Kernels
 from solvers.integration import integrate
 from solvers.native import Floats2, Pointer, compiled, compiled_apart, compiled_loops, pointer
 
-NOTED_PATH = 1  # before it stands the anchor: the age in seconds at which that path holds
+CACHED_PATH = 1  # before it stands the anchor: the age in seconds at which that path holds
 _SAME_TIME = 1e-10
 
 
@@ -39,16 +39,16 @@ def get_plan(at: int, model: KnownModel, packet: int, bits: int) -> int:
 
 
 @compiled
-def get_parameters(at: int, directory: Directory, packet: int, block: Block) -> None:
+def get_parameters(at: int, config: Configuration, packet: int, block: Block) -> None:
     for i in range(block.parameters.size):
-        block.parameters[i] = directory.parameters[sender_of(packet), i]
+        block.parameters[i] = config.parameters[sender_of(packet), i]
     get_changes(at, content_of(packet) + size_of(packet), pointer(block.parameters, 0))
 
 
 @compiled_apart
-def _roll_out(directory: Directory, packet: int, age: float, anchor: float, path: Pointer) -> None:
+def _roll_out(config: Configuration, packet: int, age: float, anchor: float, path: Pointer) -> None:
     """The paper's rule: the path of U + age·U̇, from where that plan has taken the sender."""
-    model, bits = directory.models[sender_of(packet)], directory.protocol.bits
+    model, bits = config.models[sender_of(packet)], config.protocol.bits
     kernels, block, plan, rate = model.kernels, model.block, model.plan, model.rate
     at = get_numbers(body_of(packet), pointer(block.state, 0), kernels.states, 64)
     if kind_of(packet) == MOTION:
@@ -57,7 +57,7 @@ def _roll_out(directory: Directory, packet: int, age: float, anchor: float, path
             plan[i], rate[i] = plan[i % kernels.inputs], 0.0
     else:
         at = get_plan(at, model, packet, bits)
-    get_parameters(at, directory, packet, block)
+    get_parameters(at, config, packet, block)
     block.time = stamp_of(packet) / SECOND
     if age != 0.0:
         later = 0.5 * max(age - anchor, 0.0)  # the mean of the inputs applied meanwhile
@@ -78,36 +78,36 @@ def _goes_on(kernels: Kernels, row: int, kind: int) -> bool:
 
 
 @compiled_apart
-def _make_notes(directory: Directory, packet: int) -> None:
-    model, kind = directory.models[sender_of(packet)], kind_of(packet)
+def _decode(config: Configuration, packet: int) -> None:
+    model, kind = config.models[sender_of(packet)], kind_of(packet)
     kernels, steps, width = model.kernels, model.block.steps, model.block.path.shape[1]
-    path, at, bits = notes_of(packet, NOTED_PATH), body_of(packet), directory.protocol.bits
+    path, at, bits = cache_of(packet, CACHED_PATH), body_of(packet), config.protocol.bits
     # A plan is rolled out to the sender's next sample, when most receivers will use it.
-    anchor = directory.sample_times[sender_of(packet)] if kind == PLAN else 0.0
-    notes_of(packet, 0)[0] = anchor
+    anchor = config.sample_times[sender_of(packet)] if kind == PLAN else 0.0
+    cache_of(packet, 0)[0] = anchor
     if kind != PATH:
-        _roll_out(directory, packet, anchor, anchor, path)
+        _roll_out(config, packet, anchor, anchor, path)
     for row in range(kernels.shared + kernels.traits if kind in (PATH, MOTION) else 0):
         first = row * width
         if kind == PATH:
-            at = get_numbers(at, notes_of(packet, NOTED_PATH + first), 1, 64)
-            at = get_numbers(at, notes_of(packet, NOTED_PATH + first + 1), steps, bits)
+            at = get_numbers(at, cache_of(packet, CACHED_PATH + first), 1, 64)
+            at = get_numbers(at, cache_of(packet, CACHED_PATH + first + 1), steps, bits)
         rise = path[first + 1] - path[first] if _goes_on(kernels, row, kind) else 0.0
         for node in range(1, steps + 1):
             path[first + node] = path[first] + (path[first + node] if kind == PATH else node * rise)
 
 
 @compiled
-def anchor_of(directory: Directory, packet: int) -> float:
+def anchor_of(config: Configuration, packet: int) -> float:
     """Also makes sure that the notes are filled in."""
     if is_first_reader(packet):
-        _make_notes(directory, packet)
-    return notes_of(packet, 0)[0]
+        _decode(config, packet)
+    return cache_of(packet, 0)[0]
 
 
 @compiled
-def is_extrapolated(directory: Directory, packet: int) -> bool:
-    return directory.protocol.extrapolates and kind_of(packet) == PLAN
+def is_extrapolated(config: Configuration, packet: int) -> bool:
+    return config.protocol.extrapolates and kind_of(packet) == PLAN
 
 
 @compiled_loops
@@ -118,7 +118,7 @@ def _slide(kernels: Kernels, block: Block, packet: int, by: float, out: Floats2)
     whole = min(max(math.floor(nodes), 0), steps)
     inside, share, per_second = steps - whole, nodes - whole, 1.0 / block.step
     for row in range(values):
-        source = notes_of(packet, NOTED_PATH + row * out.shape[1] + whole)
+        source = cache_of(packet, CACHED_PATH + row * out.shape[1] + whole)
         target = pointer(out, row * out.shape[1])
         last = source[inside]
         rise = last - source[inside - 1] if _goes_on(kernels, row, kind) else 0.0
@@ -135,16 +135,16 @@ def _slide(kernels: Kernels, block: Block, packet: int, by: float, out: Floats2)
 
 
 @compiled_apart
-def predict(directory: Directory, packet: int, age: float, out: Floats2) -> None:
+def predict(config: Configuration, packet: int, age: float, out: Floats2) -> None:
     """The sender's path, and its rate, `age` seconds after it wrote the message."""
-    model, anchor = directory.models[sender_of(packet)], anchor_of(directory, packet)
+    model, anchor = config.models[sender_of(packet)], anchor_of(config, packet)
     kernels, late = model.kernels, age - anchor
-    if is_extrapolated(directory, packet) and abs(late) > _SAME_TIME:
-        _roll_out(directory, packet, age, anchor, pointer(out, 0))
+    if is_extrapolated(config, packet) and abs(late) > _SAME_TIME:
+        _roll_out(config, packet, age, anchor, pointer(out, 0))
     elif late > _SAME_TIME or anchor == 0.0 or -age > _SAME_TIME:
         _slide(kernels, model.block, packet, late, out)
     else:
-        source, target = notes_of(packet, NOTED_PATH), pointer(out, 0)
+        source, target = cache_of(packet, CACHED_PATH), pointer(out, 0)
         for i in range(out.size):
             target[i] = source[i]
         if late < -_SAME_TIME:  # fresher than one sample: step back by the derivative

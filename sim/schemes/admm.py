@@ -8,18 +8,18 @@ from typing import cast
 import numpy as np
 import simpy
 
-from sim.agent import layout
-from sim.agent.building import Messaging
-from sim.agent.negotiation import open_sample
-from sim.agent.negotiator import Negotiator
-from sim.agent.planner import Planner
-from sim.agent.rounds import negotiate
+from sim.agent.controllers.admm.negotiation import open_sample
+from sim.agent.controllers.admm.negotiator import Negotiator
+from sim.agent.controllers.admm.rounds import negotiate
+from sim.agent.controllers.mpc import Planner
+from sim.agent.factory import Messaging
+from sim.agent.wire import layout
 from sim.clock import LAST, NEVER, Process, Turn
 from sim.scenario.schema import Scenario
 from sim.schemes.base import Scheme
 from sim.schemes.decentralized import Decentralized
 from sim.schemes.nodes import Node
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
 from solvers.admm.rounds import round_method_for
 from solvers.native import Compiled
 
@@ -42,7 +42,7 @@ class Admm(Decentralized):
     @functools.cached_property
     def _make_negotiator(self) -> functools.partial[Negotiator]:
         fleet = self.fleet
-        takes_part = [v.is_cooperative and not v.custom for v in fleet.vehicles]
+        takes_part = [v.is_controlled and not v.custom for v in fleet.specs]
         return functools.partial(
             Negotiator,
             design=self.factory.design,
@@ -51,16 +51,16 @@ class Admm(Decentralized):
             rounds=fleet.scenario.controller.rounds,
         )
 
-    def make_agent(self, vehicle: Vehicle) -> Planner:
-        if vehicle.custom:
-            return super().make_agent(vehicle)
-        return self._make_negotiator(self.factory.memory(vehicle))
+    def make_agent(self, spec: AgentSpec) -> Planner:
+        if spec.custom:
+            return super().make_agent(spec)
+        return self._make_negotiator(self.factory.state(spec))
 
     def begin(self, present: Sequence[Node]) -> Iterator[Process]:
         self._rounds = _Rounds(self)
         processes = super().begin(present)
         if self.fleet.scenario.controller.start == "joint":
-            self._warm_up([n for n in present if n.solves and self.has_radio(n.vehicle)])
+            self._warm_up([n for n in present if n.solves and self.has_radio(n.spec)])
         return processes
 
     def _warm_up(self, nodes: Sequence[Node]) -> None:
@@ -78,8 +78,8 @@ class Admm(Decentralized):
                 break
 
     def take_samples(self, node: Node) -> Process:
-        vehicle, agent, rounds = node.vehicle, cast(Negotiator, node.agent), self._rounds
-        now, delay, participant = node.first_sample(), vehicle.computing_delay, _Participant(node)
+        spec, agent, rounds = node.spec, cast(Negotiator, node.agent), self._rounds
+        now, delay, participant = node.first_sample(), spec.computing_delay, _Participant(node)
         yield self.env.timeout(now - self.now)
         while now < node.stops_at:
             node.observe(now, False)
@@ -89,19 +89,19 @@ class Admm(Decentralized):
             yield rounds.join(participant)
             if delay:
                 yield self.env.timeout(delay)
-                if now + delay >= vehicle.leaves_at:
+                if now + delay >= spec.leaves_at:
                     return
                 yield rounds.join(participant)
             agent.conclude()
             self._record(participant)
             node.act(now + delay)
-            now += vehicle.sample_time
+            now += spec.sample_time
             yield self._alarm.at(now)
         yield from self.drive_failed(node)
 
     def _record(self, participant: "_Participant") -> None:
         negotiation, log = participant.agent.negotiation, self.logs.solver
-        self.record(participant.agent.memory, participant.seconds)
+        self.record(participant.agent.state, participant.seconds)
         rounds = negotiation.serial - participant.rounds
         log.rows[log.size - 1, -3:] = rounds, negotiation.primal, negotiation.dual
         participant.seconds, participant.rounds = 0.0, negotiation.serial

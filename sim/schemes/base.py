@@ -11,16 +11,17 @@ import simpy
 from network.core import Network
 from network.packets import EVERYONE, Inbox
 from network.transit import collect, discard
-from sim.agent.announcer import Announcer
-from sim.agent.base import Agent, prepare_memory
-from sim.agent.building import MemoryFactory, Messaging
-from sim.agent.coordinator import Coordinator
-from sim.agent.memory import Memory
+from sim.agent.base import Agent, prepare
+from sim.agent.controllers.joint import Coordinator
+from sim.agent.controllers.mpc import Planner
+from sim.agent.controllers.own import OwnController
+from sim.agent.controllers.script import Announcer
+from sim.agent.factory import Messaging, StateFactory
 from sim.agent.neighbours import gather, receive
-from sim.agent.own_controller import OwnController
-from sim.agent.planner import Planner
-from sim.agent.previews import preview_table
+from sim.agent.state import AgentState
+from sim.agent.wire.previews import preview_table
 from sim.clock import EARLY, NEVER, Process, Rendezvous, Turn, nanoseconds
+from sim.happenings import Happening, Kind
 from sim.results import logs
 from sim.results.columns import Rows
 from sim.scenario.network import NetworkSettings
@@ -28,10 +29,10 @@ from sim.scenario.reads import checking
 from sim.scenario.schema import Scenario
 from sim.schemes.nodes import Node, Port, ancillary_of, new_measurement, take_measurement
 from sim.schemes.recording import new_recorder, record_solve
-from sim.setup.doubts import warn_of_unsent_plans
 from sim.setup.fleet import Fleet
 from sim.setup.scripts import script_of
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
+from sim.setup.warnings import warn_of_unsent_plans
 from sim.world import Scene
 from sim.world.referee import tick
 from sim.world.sensors import Sensor
@@ -52,15 +53,15 @@ class Scheme(abc.ABC):
         self, env: simpy.Environment, fleet: Fleet, scene: Scene, network: Network
     ) -> None:
         self.env, self.fleet, self.scene, self.network = env, fleet, scene, network
-        self.logs, self.inbox, count = scene.logs, network.transit.inbox, len(fleet.vehicles)
+        self.logs, self.inbox, count = scene.logs, network.transit.inbox, len(fleet.specs)
         self.sends_to = count if self.has_station else EVERYONE
         messaging = self.messaging(fleet.scenario)
-        self.factory = MemoryFactory(fleet, messaging, network.store, assisted=self.is_assisted)
+        self.factory = StateFactory(fleet, messaging, network.store, assisted=self.is_assisted)
         self.rendezvous = Rendezvous(env)
         self._sensor = self._make_sensor()
         self.measurement = new_measurement(fleet, self._sensor is not None)
-        self.nodes = [self._make_node(vehicle) for vehicle in fleet.vehicles]
-        self.ranked = [self.nodes[vehicle.index] for vehicle in fleet.ranked]
+        self.nodes = [self._make_node(spec) for spec in fleet.specs]
+        self.ranked = [self.nodes[spec.index] for spec in fleet.ranked]
         offsets = np.array([node.clock_offset for node in self.nodes], np.int64)
         self.recorder = new_recorder(fleet, self.logs, offsets)
 
@@ -79,7 +80,7 @@ class Scheme(abc.ABC):
         """What a run is likely to need, whatever its model: the last needed comes first."""
         with checking():
             method = exact if scenario.controller.constraints == "exact" else continuation
-        starting = method.start, prepare_memory, take_measurement
+        starting = method.start, prepare, take_measurement
         return [record_solve, gather, receive, method.step, *starting, tick]
 
     @classmethod
@@ -87,7 +88,7 @@ class Scheme(abc.ABC):
         return scenario.network
 
     @abc.abstractmethod
-    def make_agent(self, vehicle: Vehicle) -> Agent:
+    def make_agent(self, spec: AgentSpec) -> Agent:
         """The agent of a controlled vehicle."""
 
     @abc.abstractmethod
@@ -105,29 +106,29 @@ class Scheme(abc.ABC):
     def start(self) -> None:
         for node in self.nodes:
             self.network.set_listening(node.index, False)
-        present = [node for node in self.ranked if node.vehicle.enters_at == 0]
+        present = [node for node in self.ranked if node.spec.enters_at == 0]
         for node in present:
             self._switch_on(node)
         shared = list(self.begin(present))
-        for node in sorted(present, key=lambda node: not node.vehicle.is_cooperative):
+        for node in sorted(present, key=lambda node: not node.spec.is_controlled):
             if not node.is_in_cohort:
                 self._launch(node)
         for process in (*shared, self._keep_timetable()):
             self.env.process(process)
 
-    def node_kind(self, vehicle: Vehicle) -> type[Node]:
+    def node_kind(self, spec: AgentSpec) -> type[Node]:
         return Node
 
     def take_rows(self) -> dict[str, Rows]:
         """Of any tables that are the scheme's own."""
         return {}
 
-    def has_radio(self, vehicle: Vehicle) -> bool:
-        return vehicle.settings.radio
+    def has_radio(self, spec: AgentSpec) -> bool:
+        return spec.settings.radio
 
     def all_knowing_solver(self) -> Coordinator:
-        schedules = [node.agent.memory.problem.blocks[0].schedules for node in self.nodes]
-        return Coordinator(self.factory.coordinators_memory(), self.factory.design, schedules)
+        schedules = [node.agent.state.problem.blocks[0].schedules for node in self.nodes]
+        return Coordinator(self.factory.joint_state(), self.factory.design, schedules)
 
     def solve_start(self, coordinator: Coordinator, known: Sequence[Node]) -> None:
         """The joint solve at time zero, from the true states of those `known`."""
@@ -136,24 +137,24 @@ class Scheme(abc.ABC):
         for slot, node in enumerate(members):
             block, plant = coordinator.blocks[node.index], self.scene.plants[node.index]
             block.state[:], block.applied[:] = plant.state[: block.state.size], plant.held
-            coordinator.memory.member_stamps[slot] = node.clock_offset
+            coordinator.state.member_stamps[slot] = node.clock_offset
             if self.has_station:
-                own = node.agent.memory.problem.blocks[0].schedules
-                block.schedules = preview_table(node.vehicle.model, block, own)
+                own = node.agent.state.problem.blocks[0].schedules
+                block.schedules = preview_table(node.spec.model, block, own)
         for node in known:
             if not node.solves:
                 cast(Announcer | Planner, node.agent).join_start()
                 self.network.store.hand_over(node.index, node.port.outbox, self.inbox)
         coordinator.listen(0, self.inbox)
         coordinator.start_newcomers(0)
-        if coordinator.memory.start_failed:
-            coordinator.memory.start_failed = False
+        if coordinator.state.start_failed:
+            coordinator.state.start_failed = False
             self.log_event(logs.NOBODY, logs.START_NOT_CONVERGED)
 
-    def warn_of_doubts(self) -> None:
+    def warn_at_end(self) -> None:
         """About settings that proved idle, once the run has ended."""
         controller = self.fleet.scenario.controller
-        senders = [node.agent for node in self.nodes if node.agent.memory.label]
+        senders = [node.agent for node in self.nodes if node.agent.state.label]
         if controller.scheme != "decentralized" or controller.shield or not senders:
             return
         if all(isinstance(agent, OwnController) and not agent.has_told_plan for agent in senders):
@@ -169,8 +170,8 @@ class Scheme(abc.ABC):
     def deliver(self, node: Node) -> None:
         node.agent.listen(self.now + node.clock_offset, self.collect(node.index))
 
-    def record(self, memory: Memory, seconds: float) -> None:
-        if record_solve.unchecked(self.recorder, memory, self.now, seconds):
+    def record(self, state: AgentState, seconds: float) -> None:
+        if record_solve.unchecked(self.recorder, state, self.now, seconds):
             logs.make_room(self.logs)
 
     def log_event(self, agent: int, event: int, other: int = logs.NOBODY) -> None:
@@ -178,7 +179,7 @@ class Scheme(abc.ABC):
 
     def announce(self, node: Node, agent: Announcer) -> Process:
         """A scripted vehicle with a radio tells where it is going."""
-        period = max(node.vehicle.sample_time, agent.memory.directory.protocol.interval)
+        period = max(node.spec.sample_time, agent.state.config.protocol.interval)
         yield self.env.timeout(node.first_sample() - self.now)
         while self.now < node.stops_at:
             agent.announce(self.now + node.clock_offset)
@@ -187,24 +188,30 @@ class Scheme(abc.ABC):
 
     def drive_failed(self, node: Node) -> Process:
         """A vehicle whose controller has died is silent, and holds its resting input."""
-        vehicle = node.vehicle
-        if self.now < vehicle.leaves_at:
+        spec = node.spec
+        if self.now < spec.leaves_at:
             self.log_event(node.index, logs.DIED)
             self._stop_listening(node)
-            vehicle.change(node.port.parameters, vehicle.after_failure)
-        while self.now < vehicle.leaves_at:
+            spec.change(node.port.parameters, spec.after_failure)
+        while self.now < spec.leaves_at:
             node.agent.rest(node.measure(self.now))
             node.actuate(self.now)
-            yield self.env.timeout(vehicle.sample_time)
+            yield self.env.timeout(spec.sample_time)
+
+    def learn(self, happening: Happening) -> None:
+        """Of what no timetable foresaw."""
+        if happening.kind == Kind.RETARGET:
+            return self.retarget(happening.agent, happening.targets)
+        ways = {Kind.ENTER: self.admit, Kind.NOTICE: self.give_notice, Kind.LEAVE: self.dismiss}
+        ways[happening.kind](happening.agent)
 
     def admit(self, index: int) -> None:
-        """This and the next three are for happenings that no timetable foresaw."""
         self.nodes[index].enters_at = self.now
         self._enter(self.nodes[index])
 
     def give_notice(self, index: int) -> None:
         node = self.nodes[index]
-        node.stops_at = node.vehicle.leaves_at
+        node.stops_at = node.spec.leaves_at
         self.network.expect_absence(index, node.stops_at)
         node.agent.expect_to_leave(node.stops_at + node.clock_offset)
 
@@ -212,37 +219,37 @@ class Scheme(abc.ABC):
         self._leave(self.nodes[index])
 
     def retarget(self, index: int, targets: Mapping[str, float]) -> None:
-        self.nodes[index].vehicle.change(self.nodes[index].port.parameters, targets)
+        self.nodes[index].spec.change(self.nodes[index].port.parameters, targets)
 
     def _launch(self, node: Node) -> None:
         if not isinstance(node.agent, Announcer):
             self.env.process(self.drive(node))
-        elif self.uses_network and self.has_radio(node.vehicle):
+        elif self.uses_network and self.has_radio(node.spec):
             self.env.process(self.announce(node, node.agent))
 
     def _keep_timetable(self) -> Process:
         """Entries, exits and new targets, each before any agent acts at its instant."""
         due: list[tuple[int, int, Callable[[], None]]] = []
         for node in self.ranked:
-            vehicle = node.vehicle
-            for time, values in vehicle.changes:
-                change = functools.partial(vehicle.change, node.port.parameters, values)
+            spec = node.spec
+            for time, values in spec.changes:
+                change = functools.partial(spec.change, node.port.parameters, values)
                 due.append((time, _CHANGE, change))
-            if vehicle.enters_at > 0:
-                due.append((vehicle.enters_at, _ENTER, functools.partial(self._enter, node)))
-            if vehicle.leaves_at < NEVER:
-                due.append((vehicle.leaves_at, _LEAVE, functools.partial(self._leave, node)))
+            if spec.enters_at > 0:
+                due.append((spec.enters_at, _ENTER, functools.partial(self._enter, node)))
+            if spec.leaves_at < NEVER:
+                due.append((spec.leaves_at, _LEAVE, functools.partial(self._leave, node)))
         for time, _, happen in sorted(due, key=lambda entry: entry[:2]):
             if time > self.now:
                 yield Turn(self.env, time - self.now, EARLY)
             happen()
 
     def _switch_on(self, node: Node) -> None:
-        vehicle = node.vehicle
-        listens = self.uses_network and vehicle.is_cooperative and self.has_radio(vehicle)
+        spec = node.spec
+        listens = self.uses_network and spec.is_controlled and self.has_radio(spec)
         self.network.set_listening(node.index, listens)
         self.network.expect_absence(node.index, node.listens_until)
-        stay = NEVER if vehicle.leaves_at == NEVER else vehicle.leaves_at - self.now
+        stay = NEVER if spec.leaves_at == NEVER else spec.leaves_at - self.now
         node.agent.switch_on(node.measure(self.now), stay)
 
     def _enter(self, node: Node) -> None:
@@ -251,7 +258,7 @@ class Scheme(abc.ABC):
 
     def _leave(self, node: Node) -> None:
         self._stop_listening(node)
-        if self.uses_network and node.vehicle.fails_at >= self.now:
+        if self.uses_network and node.spec.fails_at >= self.now:
             node.agent.leave()
             node.send()
 
@@ -259,27 +266,27 @@ class Scheme(abc.ABC):
         self.network.set_listening(node.index, False)
         discard.unchecked(self.network.transit, node.index, self.now)
 
-    def _make_node(self, vehicle: Vehicle) -> Node:
-        if vehicle.is_cooperative:
-            agent = self.make_agent(vehicle)
+    def _make_node(self, spec: AgentSpec) -> Node:
+        if spec.is_controlled:
+            agent = self.make_agent(spec)
         else:
-            script = script_of(vehicle.settings)
-            agent = Announcer(self.factory.memory(vehicle), self.sends_to, script)
-        if not self.has_radio(vehicle):
-            agent.memory.label = 0
+            script = script_of(spec.settings)
+            agent = Announcer(self.factory.state(spec), self.sends_to, script)
+        if not self.has_radio(spec):
+            agent.state.label = 0
         port = Port(
-            index=vehicle.index,
-            clock_offset=vehicle.clock_offset if self.uses_network else 0,
-            noise=vehicle.noise,
-            parameters=vehicle.first_parameters(),
-            inputs=agent.memory.inputs,
-            outbox=agent.memory.outbox,
+            index=spec.index,
+            clock_offset=spec.clock_offset if self.uses_network else 0,
+            noise=spec.noise,
+            parameters=spec.first_parameters(),
+            inputs=agent.state.inputs,
+            outbox=agent.state.outbox,
             scene=self.scene,
             transit=self.network.transit,
             measurement=self.measurement,
-            ancillary=ancillary_of(self.fleet, vehicle),
+            ancillary=ancillary_of(self.fleet, spec),
         )
-        return self.node_kind(vehicle)(vehicle, agent, port, self.network, self._sensor)
+        return self.node_kind(spec)(spec, agent, port, self.network, self._sensor)
 
     def _make_sensor(self) -> Sensor | None:
         if not (reach := self.factory.assistance.sensor_range):
@@ -290,6 +297,6 @@ class Scheme(abc.ABC):
 
 def slot_times(fleet: Fleet, messaging: Messaging, has_station: bool) -> np.ndarray:
     """Each sender's nominal interval between messages."""
-    periods = [vehicle.sample_time for vehicle in fleet.vehicles]
+    periods = [spec.sample_time for spec in fleet.specs]
     periods += [nanoseconds(fleet.scenario.controller.sample_time)] * has_station
     return np.maximum(np.array(periods, np.int64), messaging.interval)

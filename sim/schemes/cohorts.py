@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from network.delivery import Exchange, send
 from sim.agent import neighbours
-from sim.agent.memory import Memory
-from sim.agent.planner import Planner, sample
+from sim.agent.controllers.mpc import Planner, sample
+from sim.agent.state import AgentState
 from sim.clock import NEVER, Process
 from sim.results import logs
 from sim.schemes.base import Scheme
@@ -26,7 +26,7 @@ _ROOM_FOR_NEIGHBOURS, _ROOM_FOR_ROWS = -1, -2  # the network's requests are posi
 class _Cohort(Struct):
     count: int
     ports: list[Port]
-    memories: list[Memory]
+    memories: list[AgentState]
     exchange: Exchange
     recorder: Recorder
     stopwatch: Stopwatch
@@ -40,8 +40,8 @@ def form_cohorts(scheme: Scheme, present: Sequence[Node]) -> list[list[Node]]:
     cohorts = defaultdict(list)
     for node in () if scheme.network.before_collect else present:
         is_plain = type(node.agent) is Planner and not node.sensor
-        if is_plain and node.stops_at == NEVER and not node.vehicle.computing_delay:
-            cohorts[node.first_sample(), node.vehicle.sample_time].append(node)
+        if is_plain and node.stops_at == NEVER and not node.spec.computing_delay:
+            cohorts[node.first_sample(), node.spec.sample_time].append(node)
     return list(cohorts.values())
 
 
@@ -49,12 +49,12 @@ def drive_cohort(scheme: Scheme, nodes: Sequence[Node]) -> Process:
     cohort = _Cohort(
         count=len(nodes),
         ports=[node.port for node in nodes],
-        memories=[node.agent.memory for node in nodes],
+        memories=[node.agent.state for node in nodes],
         exchange=scheme.network.exchange,
         recorder=scheme.recorder,
         stopwatch=new_stopwatch(),
     )
-    now, period = nodes[0].first_sample(), nodes[0].vehicle.sample_time
+    now, period = nodes[0].first_sample(), nodes[0].spec.sample_time
     step, timeout = step_cohort.unchecked, scheme.env.timeout
     yield timeout(now)
     while True:
@@ -73,17 +73,17 @@ def drive_cohort(scheme: Scheme, nodes: Sequence[Node]) -> Process:
 def step_cohort(cohort: _Cohort, now: int) -> int:
     """Returns 0 once all have taken their sample, and else a request."""
     while cohort.member < cohort.count:
-        port, memory = cohort.ports[cohort.member], cohort.memories[cohort.member]
+        port, agent = cohort.ports[cohort.member], cohort.memories[cohort.member]
         if cohort.stage == _OBSERVE:
             observe(port, now, False)
             cohort.stage = _SOLVE
         if cohort.stage == _SOLVE:
             began = nanoseconds_on(cohort.stopwatch)
-            if not sample(memory, port.measurement, port.transit.inbox):
+            if not sample(agent, port.measurement, port.transit.inbox):
                 return _ROOM_FOR_NEIGHBOURS
             seconds, cohort.stage = (nanoseconds_on(cohort.stopwatch) - began) / 1e9, _SEND
             actuate_plant(port, now)
-            if record_solve(cohort.recorder, memory, now, seconds):
+            if record_solve(cohort.recorder, agent, now, seconds):
                 return _ROOM_FOR_ROWS
         request = send(cohort.exchange, port.index, port.outbox, now) if port.outbox.used else 0
         if request:

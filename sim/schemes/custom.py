@@ -7,7 +7,7 @@ from typing import Any, cast
 import simpy
 
 from network.packets import Inbox
-from sim.agent.own_controller import DONE, OwnController, UnusableAnswer
+from sim.agent.controllers.own import DONE, OwnController, UnusableAnswer
 from sim.clock import SECOND, Process
 from sim.controllers import BUNDLED
 from sim.errors import ScenarioError, suggestion
@@ -18,7 +18,7 @@ from sim.schemes.base import Scheme
 from sim.schemes.nodes import Node
 from sim.schemes.recording import record_switches
 from sim.setup.fleet import Fleet
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
 
 _HOSTS = ("decentralized", "admm")
 _MOST_WAITS = 100_000  # from one sample time to the next
@@ -28,36 +28,36 @@ def check_own_controllers(fleet: Fleet) -> None:
     controller, load = fleet.scenario.controller, functools.cache(_load)
     if controller.options and not controller.custom:
         raise ScenarioError("controller.options needs controller.custom")
-    for vehicle in fleet.vehicles:
-        place = f"agents.{vehicle.index + 1}"
-        if vehicle.settings.options and not vehicle.custom:
+    for spec in fleet.specs:
+        place = f"agents.{spec.index + 1}"
+        if spec.settings.options and not spec.custom:
             raise ScenarioError(f"{place}.options needs {place}.custom or controller.custom")
-        if not vehicle.custom:
+        if not spec.custom:
             continue
-        key = f"{place if vehicle.settings.custom else 'controller'}.custom"
+        key = f"{place if spec.settings.custom else 'controller'}.custom"
         if controller.scheme not in _HOSTS:
             hosts = " or ".join(f'"{host}"' for host in _HOSTS)
             raise ScenarioError(f'{key} runs under scheme = {hosts}, not "{controller.scheme}"')
-        if not vehicle.custom.rpartition(":")[0] and vehicle.custom not in BUNDLED:
+        if not spec.custom.rpartition(":")[0] and spec.custom not in BUNDLED:
             raise ScenarioError(
-                f'{key} must be "file.py:ClassName" or a bundled name, not {vehicle.custom!r}; '
-                f"{suggestion(vehicle.custom, BUNDLED)}"
+                f'{key} must be "file.py:ClassName" or a bundled name, not {spec.custom!r}; '
+                f"{suggestion(spec.custom, BUNDLED)}"
             )
-        is_own = vehicle.settings.custom or vehicle.settings.options
+        is_own = spec.settings.custom or spec.settings.options
         key = f"{place if is_own else 'controller'}.options"
-        require_options(load(vehicle.custom), _options(fleet, vehicle), key)
+        require_options(load(spec.custom), _options(fleet, spec), key)
 
 
 class OwnControllers:
     def __init__(self, scheme: Scheme) -> None:
         self._scheme, self._env, self._load = scheme, scheme.env, functools.cache(_load)
 
-    def make(self, vehicle: Vehicle, host: type[OwnController] = OwnController) -> OwnController:
-        scheme, reference = self._scheme, cast(str, vehicle.custom)
-        memory, options = scheme.factory.memory(vehicle), _options(scheme.fleet, vehicle)
+    def make(self, spec: AgentSpec, host: type[OwnController] = OwnController) -> OwnController:
+        scheme, reference = self._scheme, cast(str, spec.custom)
+        state, options = scheme.factory.state(spec), _options(scheme.fleet, spec)
         kind, sensor_range = self._load(reference), scheme.factory.assistance.sensor_range
         models = scheme.factory.design.models
-        return host(memory, models, reference, kind, options, sensor_range)
+        return host(state, models, reference, kind, options, sensor_range)
 
     def drive(self, node: Node) -> Process:
         scheme, due = self._scheme, node.first_sample()
@@ -65,15 +65,15 @@ class OwnControllers:
             yield self._env.timeout(max(due - scheme.now, 0))
             if scheme.now >= node.stops_at:
                 break
-            due = yield from self._sample(node, due + node.vehicle.sample_time)
+            due = yield from self._sample(node, due + node.spec.sample_time)
         yield from scheme.drive_failed(node)
 
     def _sample(self, node: Node, due: int) -> Generator[simpy.Event, Any, int]:
         """From a measurement to an input. Takes and returns the time of the next sample."""
-        scheme, vehicle, agent = self._scheme, node.vehicle, cast(OwnController, node.agent)
+        scheme, spec, agent = self._scheme, node.spec, cast(OwnController, node.agent)
         wait, waits = self._wake(node, agent.sample), 0
-        if vehicle.computing_delay:
-            yield self._env.timeout(vehicle.computing_delay)
+        if spec.computing_delay:
+            yield self._env.timeout(spec.computing_delay)
         while wait != DONE and scheme.now < node.stops_at:
             node.send()
             until, waits = scheme.now + wait, waits + 1
@@ -85,12 +85,12 @@ class OwnControllers:
             while until > due + waits and due < node.stops_at:
                 yield self._env.timeout(due - scheme.now)
                 scheme.log_event(node.index, logs.OVERRUN)
-                due, waits = due + vehicle.sample_time, 0
+                due, waits = due + spec.sample_time, 0
             if wait:
                 yield self._env.timeout(min(until, due) - scheme.now)
             if scheme.now < node.stops_at:
                 wait = self._wake(node, agent.resume)
-        if wait == DONE and scheme.now < vehicle.leaves_at:
+        if wait == DONE and scheme.now < spec.leaves_at:
             node.act(scheme.now)
         return due
 
@@ -102,8 +102,8 @@ class OwnControllers:
         except UnusableAnswer as error:
             raise self._at(node, str(error)) from error.__cause__
         if wait == DONE:
-            scheme.record(agent.memory, agent.seconds)
-        elif record_switches.unchecked(scheme.recorder, agent.memory, scheme.now):
+            scheme.record(agent.state, agent.seconds)
+        elif record_switches.unchecked(scheme.recorder, agent.state, scheme.now):
             logs.make_room(scheme.logs)
         return wait
 
@@ -117,7 +117,7 @@ def _load(reference: str) -> type:
     return kind
 
 
-def _options(fleet: Fleet, vehicle: Vehicle) -> dict[str, Any]:
+def _options(fleet: Fleet, spec: AgentSpec) -> dict[str, Any]:
     """An agent's options add to the controller's, unless it has a class of its own."""
-    common = {} if vehicle.settings.custom else fleet.scenario.controller.options
-    return common | vehicle.settings.options
+    common = {} if spec.settings.custom else fleet.scenario.controller.options
+    return common | spec.settings.options

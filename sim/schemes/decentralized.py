@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from time import perf_counter
 from typing import cast
 
-from sim.agent import layout
-from sim.agent.announcer import Announcer
-from sim.agent.building import Messaging
+from sim.agent.controllers.mpc import Planner, Share, sample
+from sim.agent.controllers.script import Announcer
+from sim.agent.factory import Messaging
 from sim.agent.neighbours import forget_all
-from sim.agent.planner import Planner, Share, sample
+from sim.agent.wire import layout
 from sim.clock import SECOND, Alarm, Process, nanoseconds
 from sim.errors import ScenarioError
 from sim.scenario.reads import Key
@@ -20,18 +20,18 @@ from sim.schemes.cohorts import drive_cohort, form_cohorts, step_cohort
 from sim.schemes.custom import OwnControllers
 from sim.schemes.nodes import Node
 from sim.setup.fleet import Fleet
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
 from solvers.native import Compiled
 
 
 class Decentralized(Scheme):
     @classmethod
     def check(cls, fleet: Fleet) -> None:
-        for vehicle in fleet.vehicles:
-            if vehicle.computing_delay > vehicle.sample_time:
+        for spec in fleet.specs:
+            if spec.computing_delay > spec.sample_time:
                 raise ScenarioError(
-                    f"agent {vehicle.index + 1}: computing_delay "
-                    f"({vehicle.computing_delay / SECOND:g} s) is longer than its sample_time"
+                    f"agent {spec.index + 1}: computing_delay "
+                    f"({spec.computing_delay / SECOND:g} s) is longer than its sample_time"
                 )
 
     @classmethod
@@ -58,8 +58,8 @@ class Decentralized(Scheme):
     def own(self) -> OwnControllers:
         return OwnControllers(self)
 
-    def make_agent(self, vehicle: Vehicle) -> Planner:
-        return self.own.make(vehicle) if vehicle.custom else Planner(self.factory.memory(vehicle))
+    def make_agent(self, spec: AgentSpec) -> Planner:
+        return self.own.make(spec) if spec.custom else Planner(self.factory.state(spec))
 
     def begin(self, present: Sequence[Node]) -> Iterator[Process]:
         self._alarm = Alarm(self.env)
@@ -67,7 +67,7 @@ class Decentralized(Scheme):
             if coupling.compiled.has_terms:
                 Key(coupling.settings, "cooperative").read()  # it acts where agents solve apart
         if self.starts_jointly():
-            known = [node for node in present if self.has_radio(node.vehicle)]
+            known = [node for node in present if self.has_radio(node.spec)]
             shares = self.share_start(known)
             for node in known:
                 if isinstance(node.agent, Announcer):
@@ -89,22 +89,22 @@ class Decentralized(Scheme):
             return {}
         coordinator = self.all_knowing_solver()
         self.solve_start(coordinator, known)
-        forget_all.unchecked(coordinator.memory)
+        forget_all.unchecked(coordinator.state)
         return coordinator.shares()
 
     def drive(self, node: Node) -> Process:
-        return self.own.drive(node) if node.vehicle.custom else self.take_samples(node)
+        return self.own.drive(node) if node.spec.custom else self.take_samples(node)
 
     def take_samples(self, node: Node) -> Process:
-        vehicle, agent, timeout = node.vehicle, cast(Planner, node.agent), self.env.timeout
-        now, delay, period = node.first_sample(), vehicle.computing_delay, vehicle.sample_time
+        spec, agent, timeout = node.spec, cast(Planner, node.agent), self.env.timeout
+        now, delay, period = node.first_sample(), spec.computing_delay, spec.sample_time
         yield timeout(now - self.now)
         while now < node.stops_at:
             node.observe(now, False)
             self.sample(agent)
             if delay:
                 yield timeout(delay)
-                if now + delay >= vehicle.leaves_at:
+                if now + delay >= spec.leaves_at:
                     return
             node.act(now + delay)
             now += period
@@ -114,4 +114,4 @@ class Decentralized(Scheme):
     def sample(self, agent: Planner) -> None:
         began = perf_counter()
         agent.sample(self.measurement, self.inbox)
-        self.record(agent.memory, perf_counter() - began)
+        self.record(agent.state, perf_counter() - began)

@@ -5,11 +5,11 @@ import numpy as np
 from network.core import Network
 from network.packets import Outbox
 from network.transit import Transit, collect
-from sim.agent.ancillary import NO_ANCILLARY, Ancillary, make_ancillary
 from sim.agent.base import Agent
+from sim.agent.filters.tube import NO_ANCILLARY, Ancillary, make_ancillary
 from sim.observations import DETECTION_SIZE, Measurement
 from sim.setup.fleet import Fleet
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
 from sim.world import Scene, actuate
 from sim.world.sensors import Sensor, detect, measure
 from solvers.native import Floats1, Struct, compiled
@@ -37,31 +37,31 @@ def new_measurement(fleet: Fleet, with_sensor: bool) -> Measurement:
         state=room_for("states"),
         inputs=room_for("inputs"),
         parameters=room_for("parameters"),
-        detections=np.zeros((len(fleet.vehicles) * with_sensor, DETECTION_SIZE)),
+        detections=np.zeros((len(fleet.specs) * with_sensor, DETECTION_SIZE)),
     )
 
 
-def ancillary_of(fleet: Fleet, vehicle: Vehicle) -> Ancillary:
-    spreads = fleet.spreads
-    if not (spreads and spreads.is_tube and vehicle.is_cooperative) or vehicle.custom:
+def ancillary_of(fleet: Fleet, spec: AgentSpec) -> Ancillary:
+    reachable_sets = fleet.reachable_sets
+    if not (reachable_sets and reachable_sets.is_tube and spec.is_controlled) or spec.custom:
         return NO_ANCILLARY
-    block, gain = fleet.block(vehicle, fleet.barrier()), spreads.each[vehicle.index].gain
-    block.parameters = vehicle.first_parameters()
-    return make_ancillary(vehicle.model.kernels, block, gain, vehicle.sample_time, vehicle.fails_at)
+    block, gain = fleet.block(spec, fleet.barrier()), reachable_sets.each[spec.index].gain
+    block.parameters = spec.first_parameters()
+    return make_ancillary(spec.model.kernels, block, gain, spec.sample_time, spec.fails_at)
 
 
 class Node:
     """Times are by the true clock. What it hands to the agent is by the agent's own."""
 
     def __init__(
-        self, vehicle: Vehicle, agent: Agent, port: Port, network: Network, sensor: Sensor | None
+        self, spec: AgentSpec, agent: Agent, port: Port, network: Network, sensor: Sensor | None
     ) -> None:
-        self.vehicle, self.agent, self.port = vehicle, agent, port
-        self.index, self.clock_offset = vehicle.index, port.clock_offset
+        self.spec, self.agent, self.port = spec, agent, port
+        self.index, self.clock_offset = spec.index, port.clock_offset
         self.is_in_cohort = False  # and so has no process of its own
-        self.solves = vehicle.is_cooperative and not vehicle.custom  # with our solver
-        self.enters_at = vehicle.enters_at  # or later, if it has had to wait
-        self.stops_at = min(vehicle.fails_at, vehicle.leaves_at)
+        self.solves = spec.is_controlled and not spec.custom  # with our solver
+        self.enters_at = spec.enters_at  # or later, if it has had to wait
+        self.stops_at = min(spec.fails_at, spec.leaves_at)
         self._network, self.sensor, self._outbox = network, sensor, port.outbox
         self._measurement, self._inbox = port.measurement, network.transit.inbox
 
@@ -71,9 +71,9 @@ class Node:
 
     def first_sample(self) -> int:
         """Its samples keep their places in the run's time, whenever it enters."""
-        vehicle = self.vehicle
-        late = max(self.enters_at - vehicle.phase, 0)
-        return vehicle.phase + late + -late % vehicle.sample_time
+        spec = self.spec
+        late = max(self.enters_at - spec.phase, 0)
+        return spec.phase + late + -late % spec.sample_time
 
     def measure(self, now: int) -> Measurement:
         take_measurement.unchecked(self.port, now)

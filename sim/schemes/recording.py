@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sim.agent.memory import Memory
 from sim.agent.neighbours import gather
+from sim.agent.state import AgentState
 from sim.clock import SECOND
 from sim.observations import UNHEARD
 from sim.results.logs import (
@@ -55,9 +55,9 @@ class Recorder(Struct):
 
 
 def new_recorder(fleet: Fleet, logs: Logs, clock_offsets: Ints1) -> Recorder:
-    names, solvers = fleet.shared + fleet.traits, len(fleet.vehicles) + 1
+    names, solvers = fleet.shared + fleet.traits, len(fleet.specs) + 1
     columns = {m: [names.index(name) for name in m.shared + m.traits] for m in fleet.models}
-    rows = [columns[vehicle.model] for vehicle in fleet.vehicles]
+    rows = [columns[spec.model] for spec in fleet.specs]
     return Recorder(
         logs=logs,
         clock_offsets=clock_offsets,
@@ -86,11 +86,11 @@ def _true_age(recorder: Recorder, agent: int, stamp: int, now: int) -> float:
 
 
 @compiled
-def _known(recorder: Recorder, memory: Memory, place: int, now: int) -> tuple[int, float]:
+def _known(recorder: Recorder, state: AgentState, place: int, now: int) -> tuple[int, float]:
     """Who is behind a place among the blocks and then the neighbours, and how old the news is."""
-    slot = place - memory.problem.count
-    agent = memory.members[place] if slot < 0 else memory.beliefs.others[slot]
-    stamp = memory.member_stamps[place] if slot < 0 else memory.beliefs.stamps[slot]
+    slot = place - state.problem.count
+    agent = state.members[place] if slot < 0 else state.beliefs.others[slot]
+    stamp = state.member_stamps[place] if slot < 0 else state.beliefs.stamps[slot]
     return agent, _true_age(recorder, agent, stamp, now)
 
 
@@ -112,7 +112,7 @@ def _log_coupling(
 @compiled
 def _log_pair(
     recorder: Recorder,
-    memory: Memory,
+    state: AgentState,
     now: int,
     first: int,
     second: int,
@@ -120,64 +120,64 @@ def _log_pair(
     price: float,
 ) -> float:
     """A row for each of the two places that is a block, unless there is no C. Returns the age."""
-    agent, own_age = _known(recorder, memory, first, now)
-    other, age = _known(recorder, memory, second, now)
+    agent, own_age = _known(recorder, state, first, now)
+    other, age = _known(recorder, state, second, now)
     if recorder.logs.in_full and least < 1e299:
         _log_coupling(recorder.logs, now, agent, other, least, price, age)
-        if second < memory.problem.count:
+        if second < state.problem.count:
             _log_coupling(recorder.logs, now, other, agent, least, price, own_age)
     return max(own_age, 0.0 if math.isnan(age) else age)
 
 
 @compiled
-def _log_couplings(recorder: Recorder, memory: Memory, now: int) -> tuple[int, float]:
+def _log_couplings(recorder: Recorder, state: AgentState, now: int) -> tuple[int, float]:
     """Returns how many were enforced, and the age of the oldest news behind them."""
-    logs, problem, graph = recorder.logs, memory.problem, memory.problem.graph
+    logs, problem, graph = recorder.logs, state.problem, state.problem.graph
     space, barrier, enforced, oldest = problem.space, problem.barrier, 0, -math.inf
     for pair in range(space.pair_count):
         least = space.pair_least[pair]
         if least < barrier.ceiling:
             first, second = space.pairs[pair, 0], space.pairs[pair, 1]
             price = _price(barrier, least) if logs.in_full else 0.0
-            age = _log_pair(recorder, memory, now, first, second, least, price)
+            age = _log_pair(recorder, state, now, first, second, least, price)
             enforced, oldest = enforced + 1, max(oldest, age)
     for slot in range(graph.live_count):
         if is_binding(graph, slot):
             me, other = graph.live[slot, MY_PLACE], graph.live[slot, THEIR_PLACE]
             least = graph.terms[graph.edges[graph.live[slot, EDGE], FIRST_TERM], 0]
             price = _price(barrier, least) + price_of(graph, slot)
-            age = _log_pair(recorder, memory, now, min(me, other), max(me, other), least, price)
+            age = _log_pair(recorder, state, now, min(me, other), max(me, other), least, price)
             enforced, oldest = enforced + 1, max(oldest, age)
     if problem.kernels[0].has_sums and space.sum_least < barrier.ceiling:
         enforced += 1
         price = _price(barrier, space.sum_least) + largest_price(problem.multipliers.sums)
         for place in range(problem.count + space.neighbour_count):
-            oldest = max(oldest, _known(recorder, memory, place, now)[1])
-        for agent in memory.members[: problem.count if logs.in_full else 0]:
+            oldest = max(oldest, _known(recorder, state, place, now)[1])
+        for agent in state.members[: problem.count if logs.in_full else 0]:
             _log_coupling(logs, now, agent, NOBODY, space.sum_least, price, oldest)
     return enforced, oldest if oldest > -math.inf else math.nan
 
 
 @compiled_apart
-def _log_snapshot(recorder: Recorder, memory: Memory, now: int) -> None:
+def _log_snapshot(recorder: Recorder, agent: AgentState, now: int) -> None:
     """Each member's planned path and, for a single agent, where it believes the others are."""
-    logs, problem, beliefs = recorder.logs, memory.problem, memory.beliefs
+    logs, problem, beliefs = recorder.logs, agent.problem, agent.beliefs
     space = problem.space
-    lead = (memory.last_solve - memory.time) / SECOND
+    lead = (agent.last_solve - agent.time) / SECOND
     for slot in range(problem.count):
         block = problem.blocks[slot]
         problem.kernels[slot].rollout(block, pointer(problem.plan, problem.offsets[slot]), False)
         for node in range(block.steps):
-            row = new_row(logs.plans, now, memory.members[slot])
+            row = new_row(logs.plans, now, agent.members[slot])
             row[2] = node * block.step + lead
             _put_values(
-                row, 3, recorder.shared, recorder.columns[memory.members[slot]], block.path, node
+                row, 3, recorder.shared, recorder.columns[agent.members[slot]], block.path, node
             )
     if not beliefs.is_complete:
-        gather(memory, problem, memory.time, math.inf)
+        gather(agent, problem, agent.time, math.inf)
     for slot in range(space.neighbour_count if problem.count == 1 else 0):
-        row = new_row(logs.beliefs, now, memory.members[0])
-        other, age = _known(recorder, memory, 1 + slot, now)
+        row = new_row(logs.beliefs, now, agent.members[0])
+        other, age = _known(recorder, agent, 1 + slot, now)
         row[2], row[3], row[4] = other + 1, age, beliefs.sensed[slot]
         _put_values(
             row, 5, recorder.values, recorder.columns[other], space.neighbour_paths[slot], 0
@@ -185,32 +185,32 @@ def _log_snapshot(recorder: Recorder, memory: Memory, now: int) -> None:
 
 
 @compiled
-def record_switches(recorder: Recorder, memory: Memory, now: int) -> bool:
+def record_switches(recorder: Recorder, agent: AgentState, now: int) -> bool:
     """Just after the agent has looked at its neighbours. Returns whether the logs need room."""
-    for switch in range(memory.beliefs.switch_count):
-        event = FALLBACK if memory.beliefs.switches[switch, 1] else RECOVERED
-        log_event(recorder.logs, now, memory.index, memory.beliefs.switches[switch, 0], event)
+    for switch in range(agent.beliefs.switch_count):
+        event = FALLBACK if agent.beliefs.switches[switch, 1] else RECOVERED
+        log_event(recorder.logs, now, agent.index, agent.beliefs.switches[switch, 0], event)
     return crowded(recorder.logs)
 
 
 @compiled_apart
-def record_solve(recorder: Recorder, memory: Memory, now: int, seconds: float) -> bool:
+def record_solve(recorder: Recorder, agent: AgentState, now: int, seconds: float) -> bool:
     """Just after a solve that took so many seconds. Returns whether the logs need room."""
-    logs, problem, index = recorder.logs, memory.problem, memory.index
+    logs, problem, index = recorder.logs, agent.problem, agent.index
     solver = index if index < recorder.clock_offsets.size else NOBODY
-    record_switches(recorder, memory, now)
-    if memory.start_failed:
+    record_switches(recorder, agent, now)
+    if agent.start_failed:
         log_event(logs, now, solver, NOBODY, START_NOT_CONVERGED)
-        memory.start_failed = False
+        agent.start_failed = False
     is_infeasible = problem.status == continuation.INFEASIBLE
     if is_infeasible and not recorder.is_infeasible[index]:
         log_event(logs, now, solver, NOBODY, INFEASIBLE)
     recorder.is_infeasible[index] = is_infeasible
-    enforced, oldest = _log_couplings(recorder, memory, now)
+    enforced, oldest = _log_couplings(recorder, agent, now)
     row = new_row(logs.solver, now, solver)
     row[2], row[3], row[4], row[5] = problem.residual_norm, enforced, seconds, problem.status
     row[6], row[7] = problem.corrections, oldest
     if logs.in_full and now >= recorder.next_snapshots[index]:
-        _log_snapshot(recorder, memory, now)
+        _log_snapshot(recorder, agent, now)
         recorder.next_snapshots[index] = now - now % logs.snapshot_interval + logs.snapshot_interval
     return crowded(logs)

@@ -6,11 +6,11 @@ from time import perf_counter
 from typing import cast
 
 from network.packets import sender_of
-from sim.agent import layout
-from sim.agent.building import Messaging
-from sim.agent.coordinator import check_room
-from sim.agent.follower import Follower
-from sim.agent.station import Station
+from sim.agent.controllers.follower import PlanFollower
+from sim.agent.controllers.joint import check_room
+from sim.agent.controllers.station import Station
+from sim.agent.factory import Messaging
+from sim.agent.wire import layout
 from sim.clock import EARLY, LAST, Process, Turn, nanoseconds
 from sim.errors import warn
 from sim.results import logs
@@ -20,7 +20,7 @@ from sim.schemes.base import Scheme
 from sim.schemes.centralized import check_common_timing
 from sim.schemes.nodes import Node
 from sim.setup.fleet import Fleet
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
 
 
 class Remote(Scheme):
@@ -48,21 +48,19 @@ class Remote(Scheme):
             return scenario.network
         return scenario.network.model_copy(update={"range": 1e9})
 
-    def make_agent(self, vehicle: Vehicle) -> Follower:
-        return Follower(self.factory.memory(vehicle), self.sends_to)
+    def make_agent(self, spec: AgentSpec) -> PlanFollower:
+        return PlanFollower(self.factory.state(spec), self.sends_to)
 
     def make_station(self) -> Station:
         period = nanoseconds(self.fleet.scenario.controller.sample_time)
-        return Station(self.factory.coordinators_memory(), self.factory.design, period)
+        return Station(self.factory.joint_state(), self.factory.design, period)
 
     def begin(self, present: Sequence[Node]) -> Iterator[Process]:
         controller = self.fleet.scenario.controller
-        controlled = [vehicle for vehicle in self.fleet.vehicles if vehicle.is_cooperative]
+        controlled = [spec for spec in self.fleet.specs if spec.is_controlled]
         if not controlled:
             return
-        if deaf := [
-            str(vehicle.index + 1) for vehicle in controlled if not self.has_radio(vehicle)
-        ]:
+        if deaf := [str(spec.index + 1) for spec in controlled if not self.has_radio(spec)]:
             warn(
                 f"agent {', '.join(deaf[:10])}{', ...' * (len(deaf) > 10)}: with radio = false the "
                 "remote station can neither know nor steer it, so it holds its resting input"
@@ -70,17 +68,17 @@ class Remote(Scheme):
         self._period, self.station = nanoseconds(controller.sample_time), self.make_station()
         self._place_station()
         if controller.start == "joint":
-            self.solve_start(self.station, [n for n in present if self.has_radio(n.vehicle)])
+            self.solve_start(self.station, [n for n in present if self.has_radio(n.spec)])
             self.station.join_start()
             while self.station.unsent:
                 self.station.send_next()
-                self.network.hand_out(self.sends_to, self.station.memory.outbox)
+                self.network.hand_out(self.sends_to, self.station.state.outbox)
         yield self.serve(self.station)
         if controller.station is None:
             yield self.move_station()
 
     def drive(self, node: Node) -> Process:
-        agent = cast(Follower, node.agent)
+        agent = cast(PlanFollower, node.agent)
 
         def on_command() -> None:
             if (now := self.now) < node.stops_at:
@@ -94,7 +92,7 @@ class Remote(Scheme):
             node.observe(now, True)
             agent.sample(self.measurement, self.inbox)
             node.act(now)
-            yield self.env.timeout(node.vehicle.sample_time)
+            yield self.env.timeout(node.spec.sample_time)
         yield from self.drive_failed(node)
 
     def serve(self, station: Station) -> Process:
@@ -112,14 +110,14 @@ class Remote(Scheme):
             yield Turn(self.env, max(allowed - self.now, 0), LAST)
             arrival, inbox = self.env.event(), self.collect(self.sends_to)
             senders = map(sender_of.unchecked, inbox.packets[: inbox.count].tolist())
-            if not any(self.fleet.vehicles[sender].is_cooperative for sender in senders):
+            if not any(self.fleet.specs[sender].is_controlled for sender in senders):
                 station.listen(self.now, inbox)  # or any passer-by would set the times of solving
                 continue
             allowed, began = self.now - self.now % period + period, perf_counter()
             if not station.plan(self.now, inbox):
                 continue
-            self.record(station.memory, perf_counter() - began)
-            check_room(station.memory.problem)
+            self.record(station.state, perf_counter() - began)
+            check_room(station.state.problem)
             if delay:
                 yield self.env.timeout(delay)
             is_idle, missed = not station.unsent, (self.now - allowed) // period
@@ -136,7 +134,7 @@ class Remote(Scheme):
                 yield self.env.timeout(wait)
             else:
                 station.send_next()
-                self.network.send(self.sends_to, station.memory.outbox)
+                self.network.send(self.sends_to, station.state.outbox)
 
     def move_station(self) -> Process:
         """Without a place of its own, the station travels with the first agent that is present."""

@@ -7,20 +7,20 @@ from typing import cast
 
 import numpy as np
 
-from sim.agent.planner import Planner
-from sim.agent.shielded import Shielded, ShieldedOwnController, ShieldedPlanner
+from sim.agent.controllers.mpc import Planner
+from sim.agent.filters.shield import Shielded, ShieldedOwnController, ShieldedPlanner
 from sim.clock import EARLY, LAST, SECOND, Process, Turn
-from sim.driving.shield.building import Shields, check_shield
-from sim.driving.shield.introduction import Introductions
-from sim.driving.shield.roles import RoleLog
-from sim.driving.shield.watch import Watch, keep_watch, make_watch
 from sim.errors import warn
 from sim.results import logs
 from sim.results.columns import Rows
 from sim.schemes.decentralized import Decentralized
 from sim.schemes.nodes import Node
 from sim.setup.fleet import Fleet
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
+from sim.traffic.shield.factory import Shields, check_shield
+from sim.traffic.shield.introduction import Introductions
+from sim.traffic.shield.roles import RoleLog
+from sim.traffic.shield.watch import Watch, keep_watch, make_watch
 from solvers.native import Floats2
 
 _RETRY = 10**8  # ns between two looks at whether a car may enter
@@ -35,14 +35,14 @@ class ShieldedNode(Node):
     @property
     def listens_until(self) -> int:
         """The shield outlives its controller."""
-        return self.vehicle.leaves_at
+        return self.spec.leaves_at
 
     def observe(self, now: int, same_instant: bool) -> None:
         super().observe(now, same_instant)
         self.observed_at = now
 
     def act(self, now: int, holds: bool = False) -> None:
-        if self.observed_at != now or self.vehicle.custom:  # others may have had the measurement
+        if self.observed_at != now or self.spec.custom:  # others may have had the measurement
             self.observe(now, False)
         self.agent.protect(self._measurement, self._inbox, holds)
         self.acted_at = now
@@ -63,20 +63,20 @@ class ShieldedDecentralized(Decentralized):
     def _cars(self) -> dict[int, ShieldedNode]:
         return {node.index: node for node in self.ranked if isinstance(node, ShieldedNode)}
 
-    def make_agent(self, vehicle: Vehicle) -> Planner:
+    def make_agent(self, spec: AgentSpec) -> Planner:
         agent: ShieldedPlanner | ShieldedOwnController
-        if vehicle.custom:
-            agent = cast(ShieldedOwnController, self.own.make(vehicle, ShieldedOwnController))
+        if spec.custom:
+            agent = cast(ShieldedOwnController, self.own.make(spec, ShieldedOwnController))
         else:
-            agent = ShieldedPlanner(self.factory.memory(vehicle))
-        shield = self._shields.make(vehicle, agent.memory.assistant.cars[0])
-        agent.fit_shield(shield, self.has_radio(vehicle))
+            agent = ShieldedPlanner(self.factory.state(spec))
+        shield = self._shields.make(spec, agent.state.assistant.cars[0])
+        agent.fit_shield(shield, self.has_radio(spec))
         if not self.fleet.shares_plans:
-            agent.memory.label = 0
+            agent.state.label = 0
         return agent
 
-    def node_kind(self, vehicle: Vehicle) -> type[Node]:
-        return ShieldedNode if vehicle.is_cooperative else Node
+    def node_kind(self, spec: AgentSpec) -> type[Node]:
+        return ShieldedNode if spec.is_controlled else Node
 
     def begin(self, present: Sequence[Node]) -> Iterator[Process]:
         shields = {index: node.agent.shield for index, node in self._cars.items()}
@@ -100,15 +100,15 @@ class ShieldedDecentralized(Decentralized):
     def starts_jointly(self) -> bool:
         return self.fleet.shares_plans and super().starts_jointly()
 
-    def warn_of_doubts(self) -> None:
-        super().warn_of_doubts()
+    def warn_at_end(self) -> None:
+        super().warn_at_end()
         if self._waiting:
             more = f" and {len(self._waiting) - 1:,} more" if len(self._waiting) > 1 else ""
             warn(
                 f"agent {min(self._waiting) + 1}{more} never entered, as the shield found no room "
                 "at that place and speed"
             )
-        mute = [index for index, node in self._cars.items() if not node.vehicle.settings.radio]
+        mute = [index for index, node in self._cars.items() if not node.spec.settings.radio]
         if mute and len(self._cars) > 1 and not self.fleet.scenario.controller.sensor_range:
             warn(
                 f"agent {min(mute) + 1} has a shield but no radio, and controller.sensor_range is "
@@ -119,30 +119,30 @@ class ShieldedDecentralized(Decentralized):
         return self._roles.take_rows()
 
     def drive(self, node: Node) -> Process:
-        if node.vehicle.custom:
+        if node.spec.custom:
             self.env.process(self._cover_late_inputs(self._cars[node.index]))
         return super().drive(node)
 
     def drive_failed(self, node: Node) -> Process:
         """The shield outlives its controller: it stops the car, and goes on answering."""
-        if self.now < node.vehicle.leaves_at:
+        if self.now < node.spec.leaves_at:
             self.log_event(node.index, logs.DIED)
             self._cars[node.index].agent.lose_controller()
-        while self.now < node.vehicle.leaves_at:
+        while self.now < node.spec.leaves_at:
             node.observe(self.now, False)
             node.act(self.now)
-            yield self.env.timeout(node.vehicle.sample_time)
+            yield self.env.timeout(node.spec.sample_time)
 
     def _cover_late_inputs(self, node: ShieldedNode) -> Process:
         """A user's controller may take longer than a sample, and the shield does not wait."""
-        period, since = node.vehicle.sample_time, self.now + node.vehicle.computing_delay
-        while (due := max(node.acted_at, since) + period) < node.vehicle.leaves_at:
+        period, since = node.spec.sample_time, self.now + node.spec.computing_delay
+        while (due := max(node.acted_at, since) + period) < node.spec.leaves_at:
             yield Turn(self.env, due - self.now, LAST)
             if node.acted_at + period <= due:
                 node.act(due, holds=True)
 
     def _watch(self, watch: Watch) -> Process:
-        period = min(node.vehicle.sample_time for node in self._cars.values())
+        period = min(node.spec.sample_time for node in self._cars.values())
         period *= math.ceil(_RETRY / 2 / period)
         snapshot, interval = 0, self.logs.snapshot_interval
         while True:
@@ -165,11 +165,11 @@ class ShieldedDecentralized(Decentralized):
             super()._enter(node)
 
     def _wait_to_enter(self, node: ShieldedNode) -> Process:
-        introductions, period = self._introductions, node.vehicle.sample_time
+        introductions, period = self._introductions, node.spec.sample_time
         retry = period * math.ceil(_RETRY / period)  # at which the world has moved
         self._waiting.add(node.index)
         yield Turn(self.env, 0, EARLY)
-        while self.now < node.vehicle.leaves_at:
+        while self.now < node.spec.leaves_at:
             self._appear([node])
             others = np.flatnonzero(self.scene.present)
             statements = introductions.in_range_of(node.index, others, self.now)

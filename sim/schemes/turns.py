@@ -8,8 +8,8 @@ import numpy as np
 import simpy
 from simpy.events import EventPriority
 
-from sim.agent.building import Messaging, message_size
-from sim.agent.turn_taker import NO_ONE, TurnTaker
+from sim.agent.controllers.turns import NO_ONE, TurnTaker
+from sim.agent.factory import Messaging, message_size
 from sim.clock import LAST, Process, Turn, nanoseconds
 from sim.errors import ScenarioError
 from sim.results import logs
@@ -17,7 +17,7 @@ from sim.scenario.schema import Scenario
 from sim.schemes.decentralized import Decentralized
 from sim.schemes.nodes import Node
 from sim.setup.fleet import Fleet
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
 
 _UNKNOWN_HOP = 0.05  # seconds allowed for a message whose delay is not set
 _LONGEST_PAUSE, _PAUSE_STREAM = 400_000, 210  # ns: about two contention windows
@@ -39,10 +39,10 @@ class Sequential(Decentralized):
                     "plan is sent because it passes the turn"
                 )
         period = nanoseconds(scenario.controller.sample_time)
-        for vehicle in fleet.vehicles:
-            if vehicle.is_cooperative and vehicle.sample_time != period:
+        for spec in fleet.specs:
+            if spec.is_controlled and spec.sample_time != period:
                 raise ScenarioError(
-                    f"agent {vehicle.index + 1}: under the {scheme} scheme all agents take one "
+                    f"agent {spec.index + 1}: under the {scheme} scheme all agents take one "
                     "turn per round, so set controller.sample_time instead"
                 )
 
@@ -50,8 +50,8 @@ class Sequential(Decentralized):
     def messaging(cls, scenario: Scenario) -> Messaging:
         return super().messaging(scenario)._replace(in_turns=True)
 
-    def make_agent(self, vehicle: Vehicle) -> TurnTaker:
-        return TurnTaker(self.factory.memory(vehicle), self.only_if_coupled)
+    def make_agent(self, spec: AgentSpec) -> TurnTaker:
+        return TurnTaker(self.factory.state(spec), self.only_if_coupled)
 
     def begin(self, present: Sequence[Node]) -> Iterator[Process]:
         self.timeout = self._turn_timeout()
@@ -65,8 +65,8 @@ class Sequential(Decentralized):
 
     def take_turns(self, node: Node, agent: TurnTaker, served: set[int]) -> Process:
         """`served` gets the number of each sample in which a turn was finished."""
-        first, period = node.first_sample(), node.vehicle.sample_time
-        waiting, delays = _Waiting(self, node, agent), self._delays(node.vehicle)
+        first, period = node.first_sample(), node.spec.sample_time
+        waiting, delays = _Waiting(self, node, agent), self._delays(node.spec)
         yield self.env.timeout(first - self.now)
         while self.now < node.stops_at:
             missing = waiting.missing()
@@ -90,7 +90,7 @@ class Sequential(Decentralized):
 
     def bridge(self, node: Node, agent: TurnTaker, served: set[int]) -> Process:
         """At each sample time: count an overrun, and drive on a plan that has grown old."""
-        period, sample = node.vehicle.sample_time, 0
+        period, sample = node.spec.sample_time, 0
         yield Turn(self.env, node.first_sample() - self.now, _AFTER_TIME_OUTS)
         while (now := self.now) < node.stops_at:
             if sample and sample - 1 not in served:
@@ -103,7 +103,7 @@ class Sequential(Decentralized):
             yield Turn(self.env, period, _AFTER_TIME_OUTS)
         yield from self.drive_failed(node)
 
-    def _delays(self, vehicle: Vehicle) -> Iterator[int]:
+    def _delays(self, spec: AgentSpec) -> Iterator[int]:
         """From the start of each turn to its end.
 
         On the radio, agents whose waits end together would send together, hear nothing of each
@@ -111,10 +111,10 @@ class Sequential(Decentralized):
         """
         scenario = self.fleet.scenario
         if not scenario.network.radio:
-            yield from itertools.repeat(vehicle.computing_delay)
-        random = np.random.default_rng([scenario.seed, _PAUSE_STREAM, vehicle.index])
+            yield from itertools.repeat(spec.computing_delay)
+        random = np.random.default_rng([scenario.seed, _PAUSE_STREAM, spec.index])
         while True:
-            yield vehicle.computing_delay + int(random.random() * _LONGEST_PAUSE)
+            yield spec.computing_delay + int(random.random() * _LONGEST_PAUSE)
 
     def _turn_timeout(self) -> int:
         """By default half a sample more than a round through all takes if nothing is lost."""
@@ -122,7 +122,7 @@ class Sequential(Decentralized):
         controller, network = fleet.scenario.controller, fleet.scenario.network
         if controller.turn_timeout is not None:
             return nanoseconds(controller.turn_timeout)
-        members = [vehicle for vehicle in fleet.vehicles if vehicle.is_cooperative]
+        members = [spec for spec in fleet.specs if spec.is_controlled]
         links = [network, *map(network.on_link, network.links)]
         hop = max(link.delay + 3 * link.jitter + _UNKNOWN_HOP * bool(link.trace) for link in links)
         hop += network.radio.usual_wait(controller.sample_time) if network.radio else 0.0
@@ -131,8 +131,8 @@ class Sequential(Decentralized):
             messaging = self.messaging(fleet.scenario)
             largest = max((message_size(fleet, messaging, v) for v in members), default=0)
             hop += 8 * largest / network.bitrate
-        whole_round = sum(nanoseconds(hop) + vehicle.computing_delay for vehicle in members)
-        whole_round += max((vehicle.phase for vehicle in members), default=0)
+        whole_round = sum(nanoseconds(hop) + spec.computing_delay for spec in members)
+        whole_round += max((spec.phase for spec in members), default=0)
         longest = nanoseconds(controller.horizon / 2)
         return nanoseconds(controller.sample_time / 2) + min(whole_round, longest)
 

@@ -13,7 +13,7 @@ from sim.setup.models import check_names, check_values
 from sim.setup.parameters import check_parameters, whole_names
 from sim.setup.roads import check_offset
 from sim.setup.schedules import Schedule
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
 from vehicles.footprints import gap
 from vehicles.road import to_plane
 
@@ -31,8 +31,8 @@ def check_fleet(fleet: Fleet) -> None:
             "controller.coupling_threshold must be below slack_weight / 0.01, or a constraint "
             "would be dropped where it is needed most"
         )
-    for vehicle in fleet.vehicles:
-        _check_vehicle(fleet, vehicle)
+    for spec in fleet.specs:
+        _check_agent(fleet, spec)
     if fleet.on_road:
         _check_overlap(fleet)
 
@@ -41,7 +41,7 @@ def _check_exact(fleet: Fleet) -> None:
     if fleet.features.guarded:
         key = "guard" if fleet.scenario.controller.guard else "shield"
         raise ScenarioError(f'controller.{key} works with the barrier, not constraints = "exact"')
-    if fleet.models[0].pairs and len(fleet.vehicles) > _MOST_WITH_EXACT_PAIRS:
+    if fleet.models[0].pairs and len(fleet.specs) > _MOST_WITH_EXACT_PAIRS:
         raise ScenarioError(
             f"exact pair constraints are for up to {_MOST_WITH_EXACT_PAIRS} agents, since every "
             "pair has its multipliers; state them as a Coupling on the pairs that can meet"
@@ -49,16 +49,14 @@ def _check_exact(fleet: Fleet) -> None:
 
 
 def _check_models(fleet: Fleet) -> None:
-    scenario, first = fleet.scenario, fleet.vehicles[0]
-    for vehicle in fleet.vehicles:
-        model = vehicle.model
-        must_agree = any(model.margins[1:] + first.model.margins[1:]) or vehicle.on_road
-        if vehicle.on_road != first.on_road or (
-            must_agree and model.coupling != first.model.coupling
-        ):
+    scenario, first = fleet.scenario, fleet.specs[0]
+    for spec in fleet.specs:
+        model = spec.model
+        must_agree = any(model.margins[1:] + first.model.margins[1:]) or spec.on_road
+        if spec.on_road != first.on_road or (must_agree and model.coupling != first.model.coupling):
             raise ScenarioError(
-                f"agents 1 and {vehicle.index + 1}: the models {first.model_name} and "
-                f"{vehicle.model_name} differ in what they share or in their constraints on it"
+                f"agents 1 and {spec.index + 1}: the models {first.model_name} and "
+                f"{spec.model_name} differ in what they share or in their constraints on it"
             )
     for model in fleet.models:
         for name in _TABLE_COLUMNS:
@@ -80,86 +78,86 @@ def _check_models(fleet: Fleet) -> None:
     }
     for key in (key for key, given in road_only.items() if given and not fleet.on_road):
         raise ScenarioError(f"{key} is for road vehicles, and {first.model_name} is not one")
-    is_seen = any(vehicle.custom for vehicle in fleet.vehicles)  # as `view.detections`
+    is_seen = any(spec.custom for spec in fleet.specs)  # as `view.detections`
     senses = scenario.controller.sensor_range and not is_seen
     if (scenario.controller.guard or senses) and fleet.features.keeps_out and not fleet.keeps_out:
         raise ScenarioError("the guard and the sensor need the keep-out region of RoadVehicle")
 
 
-def _check_vehicle(fleet: Fleet, vehicle: Vehicle) -> None:
-    scenario, key = fleet.scenario, f"agent {vehicle.index + 1}"
+def _check_agent(fleet: Fleet, spec: AgentSpec) -> None:
+    scenario, key = fleet.scenario, f"agent {spec.index + 1}"
     if not fleet.demand:
-        _check_stay(scenario.duration, vehicle, key)
-    for change in vehicle.settings.changes:
-        check_parameters(change.values(), vehicle.model.parameters, f"{key}: changes")
-        for name in sorted(change.values().keys() & vehicle.schedules):
+        _check_stay(scenario.duration, spec, key)
+    for change in spec.settings.changes:
+        check_parameters(change.values(), spec.model.parameters, f"{key}: changes")
+        for name in sorted(change.values().keys() & spec.schedules):
             raise ScenarioError(f"{key}: changes: {name} is given over time; put the change there")
-    for name, schedule in vehicle.schedules.items():
-        _check_schedule(fleet, vehicle, name, schedule, key)
-    if vehicle.settings.failure_braking and "resting_braking" not in vehicle.model.parameters:
+    for name, schedule in spec.schedules.items():
+        _check_schedule(fleet, spec, name, schedule, key)
+    if spec.settings.failure_braking and "resting_braking" not in spec.model.parameters:
         raise ScenarioError(f"{key}: failure_braking is for road vehicles")
-    if vehicle.sample_time / SECOND > scenario.controller.horizon:
+    if spec.sample_time / SECOND > scenario.controller.horizon:
         raise ScenarioError(f"{key}: sample_time is longer than the horizon")
-    if scenario.controller.zeta and scenario.controller.zeta * vehicle.sample_time / SECOND >= 2:
+    if scenario.controller.zeta and scenario.controller.zeta * spec.sample_time / SECOND >= 2:
         raise ScenarioError("controller.zeta × sample_time must stay below 2, or F grows")
-    if not (fleet.on_road and vehicle.is_cooperative):
+    if not (fleet.on_road and spec.is_controlled):
         return
-    limits, speed = scenario.limits_in_force, vehicle.start["speed"]
+    limits, speed = scenario.limits_in_force, spec.start["speed"]
     if limits and not limits.speed[0] <= speed <= limits.speed[1]:
         raise ScenarioError(f"{key}: speed {speed:g} is outside limits.speed {list(limits.speed)}")
-    length, width, heading = *_size(vehicle), vehicle.start.get("heading", 0.0)
+    length, width, heading = *_size(spec), spec.start.get("heading", 0.0)
     extent = (length * abs(math.sin(heading)) + width * abs(math.cos(heading))) / 2
     road, full_width = scenario.road, scenario.road.full_width
     if road.lanes and width > road.lane_width:
         raise ScenarioError(
             f"road.lane_width ({road.lane_width:g} m) is narrower than {key} ({width:g} m)"
         )
-    if full_width and abs(vehicle.start.get("y", 0.0)) + extent > full_width / 2:
+    if full_width and abs(spec.start.get("y", 0.0)) + extent > full_width / 2:
         raise ScenarioError(f"{key} starts off the road, which is {full_width:g} m wide")
 
 
-def _check_schedule(fleet: Fleet, vehicle: Vehicle, name: str, given: Schedule, key: str) -> None:
-    if not vehicle.is_cooperative:
+def _check_schedule(fleet: Fleet, spec: AgentSpec, name: str, given: Schedule, key: str) -> None:
+    if not spec.is_controlled:
         return
     if name in _FIXED_PARAMETERS:
         raise ScenarioError(f"{key}: {name} cannot be given over time")
     for value in (float(given.values.min()), float(given.values.max())):
-        check_values(vehicle.model_name, {name: value}, key)
+        check_values(spec.model_name, {name: value}, key)
         if name == "target_y":
             check_offset(fleet.road, value, f"{key}: target_y")
 
 
-def _check_stay(duration: float, vehicle: Vehicle, key: str) -> None:
-    agent = vehicle.settings
+def _check_stay(duration: float, spec: AgentSpec, key: str) -> None:
+    agent = spec.settings
     entry = f"enters_at ({agent.enters_at:g} s)"
-    if vehicle.leaves_at <= vehicle.enters_at:
+    if spec.leaves_at <= spec.enters_at:
         raise ScenarioError(f"{key}: leaves_at ({agent.leaves_at:g} s) must be later than {entry}")
-    if vehicle.enters_at >= nanoseconds(duration):
+    if spec.enters_at >= nanoseconds(duration):
         raise ScenarioError(f"{key}: {entry} must be before the end of the run ({duration:g} s)")
     if agent.path and agent.path[0].time <= agent.enters_at:
         raise ScenarioError(f"{key}: the times of its path must be later than {entry}")
 
 
-def _size(vehicle: Vehicle) -> tuple[float, float]:
-    return vehicle.parameter("length", 4.0), vehicle.parameter("width", 2.0)
+def _size(spec: AgentSpec) -> tuple[float, float]:
+    return spec.parameter("length", 4.0), spec.parameter("width", 2.0)
 
 
 def _check_overlap(fleet: Fleet) -> None:
-    reach = max(math.hypot(*_size(vehicle)) for vehicle in fleet.vehicles)
+    reach = max(math.hypot(*_size(spec)) for spec in fleet.specs)
     reach *= 2 if fleet.road.curved else 1
 
-    def footprint(vehicle: Vehicle) -> np.ndarray:
-        pose = vehicle.start_of(("s", "y", "heading"))
-        return np.array([*to_plane(fleet.road, *pose), *_size(vehicle)])
+    def footprint(spec: AgentSpec) -> np.ndarray:
+        pose = spec.start_of(("s", "y", "heading"))
+        return np.array([*to_plane(fleet.road, *pose), *_size(spec)])
 
-    present = [vehicle for vehicle in fleet.ranked if vehicle.enters_at == 0]
-    for place, vehicle in enumerate(present):
+    present = [spec for spec in fleet.ranked if spec.enters_at == 0]
+    for place, spec in enumerate(present):
         later = (present[i] for i in range(place + 1, len(present)))
         for other in itertools.takewhile(
-            lambda other, s=vehicle.start["s"]: other.start["s"] - s <= reach,  # type: ignore[misc]
+            lambda other, s=spec.start["s"]: other.start["s"] - s <= reach,  # type: ignore[misc]
             later,
         ):
-            counts = vehicle.is_cooperative or other.is_cooperative
-            if counts and gap(footprint(vehicle), footprint(other)) == 0:
-                first, second = sorted((vehicle.index + 1, other.index + 1))
+            counts = spec.is_controlled or other.is_controlled
+            if counts and gap(footprint(spec), footprint(other)) == 0:
+                first, second = sorted((spec.index + 1, other.index + 1))
                 raise ScenarioError(f"agents {first} and {second} overlap at the start")

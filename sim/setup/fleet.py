@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -21,29 +21,47 @@ from sim.setup.parameters import (
     values_of,
 )
 from sim.setup.roads import build_road
+from sim.setup.specification import AgentSpec
 from sim.setup.values import AgentValues, note_used
 from sim.setup.variants import model_name, plant_name, variants_of
-from sim.setup.vehicle import Vehicle
 from solvers.blocks import Barrier, Block
 from solvers.kernels import CompiledModel
 from solvers.native import Floats1
 from solvers.problem import BARRIER_FLOOR
 from solvers.variant import PLAIN, Variant
 from vehicles.features import Features
+from vehicles.road import Road
 
 if TYPE_CHECKING:
-    from sim.setup.demand import Demand
-    from sim.setup.spreads import Spreads
+    from sim.setup.reachable_sets import ReachableSets
 
 _TIMING_STREAM = 201
 _EXACT_REACH = 60.0  # half axes of the ellipse, as with the paper's barrier
 
+FmuSearch = Callable[[str, AgentSettings, CompiledModel, bool], FoundModel]
+
+
+class OpenDemand(Protocol):
+    """Agents that another simulator brings, at times that nobody knows beforehand."""
+
+    agents: list[AgentSettings]
+
+    @property
+    def attendance(self) -> float: ...
+
 
 class Fleet:
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    """`interop.attaching.fleet_of` gives it the outside tools that the scenario names."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        demand: OpenDemand | None,
+        fmu_search: Callable[[Scenario, Road], FmuSearch],
+    ) -> None:
+        self.scenario, self._fmu_search = scenario, fmu_search
         self.road = build_road(scenario.road)
-        controller, self.demand = scenario.controller, _demand_of(scenario)
+        controller, self.demand = scenario.controller, demand
         agents = self.demand.agents if self.demand else scenario.all_agents()
         keeps_out = controller.guard or not controller.shield
         self.features = Features(
@@ -73,15 +91,15 @@ class Fleet:
         )
         self._values = AgentValues(scenario, self.road, parameters)
         self._check_passive(agents)
-        self.vehicles = [self._vehicle(*entry) for entry in enumerate(agents)]
-        for vehicle in self.vehicles if self.demand else ():
-            vehicle.settle(enters_at=NEVER, leaves_at=NEVER)
-        self.models = list(dict.fromkeys(vehicle.model for vehicle in self.vehicles))
-        self.on_road = self.vehicles[0].on_road
+        self.specs = [self._spec(*entry) for entry in enumerate(agents)]
+        for spec in self.specs if self.demand else ():
+            spec.settle(enters_at=NEVER, leaves_at=NEVER)
+        self.models = list(dict.fromkeys(spec.model for spec in self.specs))
+        self.on_road = self.specs[0].on_road
         # Sums run in this order, so that the order of listing cannot change a single bit.
-        self.ranked = sorted(self.vehicles, key=_identity)
-        self.rank = np.argsort([vehicle.index for vehicle in self.ranked]).astype(np.int64)
-        self.graph = CouplingGraph(self.couplings, [v.model for v in self.vehicles], self.rank)
+        self.ranked = sorted(self.specs, key=_identity)
+        self.rank = np.argsort([spec.index for spec in self.ranked]).astype(np.int64)
+        self.graph = CouplingGraph(self.couplings, [v.model for v in self.specs], self.rank)
         self.shared = list(dict.fromkeys(name for model in self.models for name in model.shared))
         traits = dict.fromkeys(name for model in self.models for name in model.traits)
         self.traits = [name for name in traits if name not in self.shared]
@@ -90,7 +108,7 @@ class Fleet:
     def shares_plans(self) -> bool:
         """Where only the shield keeps cars apart, nobody would read a plan."""
         controller = self.scenario.controller
-        has_readers = controller.guard or self.couplings or any(v.custom for v in self.vehicles)
+        has_readers = controller.guard or self.couplings or any(v.custom for v in self.specs)
         return bool(has_readers or not controller.shield or any(m.margins[2] for m in self.models))
 
     @property
@@ -105,10 +123,8 @@ class Fleet:
         )
 
     @functools.cached_property
-    def _find_fmu(self) -> Callable[[str, AgentSettings, CompiledModel, bool], FoundModel]:
-        from sim.setup.fmus import FmuFinder
-
-        return FmuFinder(self.scenario, self.road)
+    def _find_fmu(self) -> FmuSearch:
+        return self._fmu_search(self.scenario, self.road)
 
     def barrier(self) -> Barrier:
         if self.exact:
@@ -119,13 +135,13 @@ class Fleet:
         return Barrier(weight=weight, ceiling=ceiling, floor=BARRIER_FLOOR)
 
     @functools.cached_property
-    def spreads(self) -> "Spreads | None":
+    def reachable_sets(self) -> "ReachableSets | None":
         """What tightening makes of the stated bound, in a run that asks for it."""
         if not self.scenario.controller.tightening:
             return None
-        from sim.setup.spreads import Spreads
+        from sim.setup.reachable_sets import ReachableSets
 
-        return Spreads(self)
+        return ReachableSets(self)
 
     @functools.cached_property
     def keeps_out(self) -> bool:
@@ -140,33 +156,33 @@ class Fleet:
         if not self.keeps_out:
             return math.inf
         if self.features.guarded:
-            sizes = (math.hypot(v.parameter("length"), v.parameter("width")) for v in self.vehicles)
+            sizes = (math.hypot(v.parameter("length"), v.parameter("width")) for v in self.specs)
             half_axis = math.sqrt(2) * (max(sizes) + self.scenario.guard.clearance)
         else:
-            half_axis = math.sqrt(2 * max(v.parameter("ellipse_length") for v in self.vehicles))
+            half_axis = math.sqrt(2 * max(v.parameter("ellipse_length") for v in self.specs))
         return half_axis * (_EXACT_REACH if self.exact else math.sqrt(1 + self.barrier().ceiling))
 
     def block(
         self,
-        vehicle: Vehicle,
+        spec: AgentSpec,
         barrier: Barrier,
         scratch: Block | None = None,
         model: CompiledModel | None = None,
         parameters: Floats1 | None = None,
     ) -> Block:
         """A block at the vehicle's start, for its own model unless another is given."""
-        model, controller = model or vehicle.model, self.scenario.controller
+        model, controller = model or spec.model, self.scenario.controller
         return model.block(
             steps=controller.steps,
             horizon=controller.horizon,
-            sample_time=vehicle.sample_time / SECOND,
+            sample_time=spec.sample_time / SECOND,
             barrier=barrier,
-            state=vehicle.start_of(model.states),
-            applied=vehicle.start_of(model.inputs),
-            parameters=vehicle.parameters if parameters is None else parameters,
+            state=spec.start_of(model.states),
+            applied=spec.start_of(model.inputs),
+            parameters=spec.parameters if parameters is None else parameters,
             profile=self.road.curvature,
             scratch=scratch,
-            schedules=vehicle.schedule_table(model),
+            schedules=spec.schedule_table(model),
         )
 
     def _check_passive(self, agents: Sequence[AgentSettings]) -> None:
@@ -184,7 +200,7 @@ class Fleet:
                     "inputs, or a controller of your own"
                 )
 
-    def _vehicle(self, index: int, agent: AgentSettings) -> Vehicle:
+    def _spec(self, index: int, agent: AgentSettings) -> AgentSpec:
         scenario, controller, key = self.scenario, self.scenario.controller, f"agent {index + 1}"
         cooperative = agent.behaviour == "cooperative"
         name = model_name(scenario, agent)
@@ -194,7 +210,7 @@ class Fleet:
             note_used(agent, given, self._used_parameters(agent, model, on_road))
         noise = controller.noise if agent.noise is None else agent.noise
         check_names(noise if cooperative else (), model.states, f"{key}: noise", "state")
-        return Vehicle(
+        return AgentSpec(
             index=index,
             settings=agent,
             model_name=name,
@@ -219,14 +235,6 @@ class Fleet:
             own = self.plant_for(plant, agent, model, on_road).compiled
             used |= {n for n in own.used_parameters if usual.get(n) == own.parameters[n]}
         return used
-
-
-def _demand_of(scenario: Scenario) -> "Demand | None":
-    if scenario.sumo is None:
-        return None
-    from sim.setup.demand import Demand
-
-    return Demand(scenario)
 
 
 def _timing(scenario: Scenario, agent: AgentSettings, index: int) -> dict[str, int]:
@@ -255,5 +263,5 @@ def _timing(scenario: Scenario, agent: AgentSettings, index: int) -> dict[str, i
     }
 
 
-def _identity(vehicle: Vehicle) -> tuple[list[float], list[float]]:
-    return vehicle.start_of(vehicle.model.states), vehicle.parameters.tolist()
+def _identity(spec: AgentSpec) -> tuple[list[float], list[float]]:
+    return spec.start_of(spec.model.states), spec.parameters.tolist()

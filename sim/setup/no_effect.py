@@ -44,9 +44,9 @@ def _of_the_scheme(fleet: Fleet, uses_network: bool, has_station: bool) -> Itera
         yield Rule(f"{under}, which has one clock and no network", keys)
     if has_station or not uses_network:
         yield Rule(f"{under}, which solves for all at once", r"couplings\.\d+\.cooperative")
-    if {bool(v.custom) for v in fleet.vehicles if v.is_cooperative} == {True}:
+    if {bool(v.custom) for v in fleet.specs if v.is_controlled} == {True}:
         yield Rule("with your own controller", _SOLVER + _derivative(fleet))
-    if not has_station and all(v.sends_path for v in fleet.vehicles if v.is_cooperative):
+    if not has_station and all(v.sends_path for v in fleet.specs if v.is_controlled):
         keys = r"controller\.share_derivative" + _derivative(fleet)
         yield Rule("as the agents send their paths, not their plans", keys)
     if controller.scheme == "admm":
@@ -55,14 +55,14 @@ def _of_the_scheme(fleet: Fleet, uses_network: bool, has_station: bool) -> Itera
     if scenario.record in ("states", "summary"):
         yield Rule(f'with record = "{scenario.record}"', "snapshot_interval")
     interval = nanoseconds(scenario.messages.interval or 0.0)
-    if interval < min(vehicle.sample_time for vehicle in fleet.vehicles):
+    if interval < min(spec.sample_time for spec in fleet.specs):
         yield Rule("as an agent sends at most once in a sample", r"messages\.interval")
 
 
 def _of_the_agents(fleet: Fleet, has_station: bool) -> Iterator[Rule]:
-    vehicles = fleet.vehicles
-    controlled = [vehicle for vehicle in vehicles if vehicle.is_cooperative]
-    passive = "|".join(str(v.index + 1) for v in vehicles if not v.is_cooperative)
+    specs = fleet.specs
+    controlled = [spec for spec in specs if spec.is_controlled]
+    passive = "|".join(str(v.index + 1) for v in specs if not v.is_controlled)
     yield Rule(
         "on a vehicle with no controller", rf"agents\.({passive})\.(noise.*|computing_delay)"
     )
@@ -74,32 +74,32 @@ def _of_the_agents(fleet: Fleet, has_station: bool) -> Iterator[Rule]:
         ("clock_error", "clock_offset"),
         ("phases", "phase"),
     ):
-        concerned = controlled if key == "computing_delay" else vehicles
-        if all(getattr(vehicle.settings, own) is not None for vehicle in concerned):
+        concerned = controlled if key == "computing_delay" else specs
+        if all(getattr(spec.settings, own) is not None for spec in concerned):
             yield Rule(f"as every agent has its own {own}", rf"controller\.{key}")
-    if len(vehicles) == 1:
+    if len(specs) == 1:
         keys = r"controller\.(ellipse\..*|sensor.*)|guard\..*"
         yield Rule("on a single agent", keys)
     if not fleet.couplings and not any(
-        own or sums or (pairs and len(vehicles) > 1)
+        own or sums or (pairs and len(specs) > 1)
         for own, pairs, sums in (model.margins for model in fleet.models)
     ):
         keys = r"controller\.(slack_weight|coupling_threshold|constraints)"
         yield Rule("as there is no constraint", keys)
-    if not any(EQUALITY in vehicle.model.bound_kinds for vehicle in controlled):
+    if not any(EQUALITY in spec.model.bound_kinds for spec in controlled):
         yield Rule("as an input acts on every state directly", r"controller\.rest_at_end")
-    radios = [vehicle for vehicle in vehicles if vehicle.settings.radio]
+    radios = [spec for spec in specs if spec.settings.radio]
     # A shield is told of all that is in range when it starts, whether or not anyone sends.
-    acts = r"(?!network\.range)" * (fleet.scenario.controller.shield and len(vehicles) > 1)
+    acts = r"(?!network\.range)" * (fleet.scenario.controller.shield and len(specs) > 1)
     if not radios:
         keys = rf"{acts}(network|messages)\..*|controller\.(prediction|share_derivative)|{_CLOCKS}"
         yield Rule("as no agent has a radio", keys + r"|controller\.start" * (not has_station))
-    if not (has_station or (len(radios) > 1 and any(v.is_cooperative for v in radios))):
+    if not (has_station or (len(radios) > 1 and any(v.is_controlled for v in radios))):
         keys = rf"{acts}{_OF_LINKS}|{_CLOCKS}{_derivative(fleet)}"
         yield Rule("as nobody can receive a message", keys)
         if not (fleet.scenario.network.radio and fleet.scenario.network.radio.background):
             yield Rule("as nobody can receive a message", _OF_RECEPTION)
-    if not any(axis in v.model.states for v in vehicles for axis in v.axes) and not has_station:
+    if not any(axis in v.model.states for v in specs for axis in v.axes) and not has_station:
         yield Rule("as the agents have no states x, y or z", r"network\.range")
 
 

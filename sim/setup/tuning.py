@@ -14,7 +14,7 @@ _WEIGHED_FOR_THE_BARRIER = frozenset({"drone", "charging"})
 
 
 def tuning_for(fleet: Fleet, sample_time: int) -> Tuning:
-    controller, names = fleet.scenario.controller, {v.model_name for v in fleet.vehicles}
+    controller, names = fleet.scenario.controller, {v.model_name for v in fleet.specs}
     has_multipliers = needs_multipliers(fleet.models)
     is_general = has_multipliers or bool(fleet.couplings)
     # The paper's plain car is well conditioned. Limits, and most other models, are not.

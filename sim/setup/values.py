@@ -11,7 +11,7 @@ from sim.scenario.schema import Scenario
 from sim.setup.models import check_names
 from sim.setup.parameters import Given, Parameters, note_read, schedules_of, whole_names
 from sim.setup.scripts import script_of
-from sim.setup.vehicle import SIZES
+from sim.setup.specification import SIZES
 from solvers.kernels import CompiledModel
 from vehicles.catalogue import CALIBRATIONS
 from vehicles.road import Road

@@ -13,7 +13,7 @@ BUNDLED = Path(__file__).with_name("bundled")
 
 
 def _read_commonroad(path: str) -> Settings:
-    from sim.sources.commonroad.conversion import convert
+    from sim.interop.commonroad.conversion import convert
 
     return convert(path)
 

@@ -8,12 +8,12 @@ from typing import Any
 from sim.errors import ScenarioError, brief
 from sim.inputs import read_bytes
 from sim.inputs.modules import files_beside
+from sim.interop.commonroad.connecting import connect
 from sim.scenario.fields import FileReference, file_references, own_classes
 from sim.scenario.overrides import Settings, apply_overrides, plain
 from sim.scenario.schema import Scenario
 from sim.scenario.validation import blaming, validate
 from sim.sources.catalogue import locate, read_settings
-from sim.sources.commonroad.connecting import connect
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -29,7 +29,7 @@ def read_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     with blaming(origin_of(source)):
         apply_overrides(settings, overrides)
         if settings.get("sumo") is not None:
-            from sim.sources.sumo import complete
+            from sim.interop.sumo.defaults import complete
 
             settings = complete(settings)
         return validate(Scenario, connect(settings))
@@ -58,7 +58,7 @@ def named_files(scenario: Scenario) -> dict[str, bytes]:
     for _, name in own_classes(scenario) if paths else ():
         paths += files_beside(name.path) if isinstance(name, FileReference) else ()
     if scenario.sumo:
-        from sim.inputs.sumo.configuration import read_configuration
+        from sim.interop.sumo.configuration import read_configuration
 
         paths += read_configuration(scenario.sumo.config).files
     return {path: read_bytes(path) for path in dict.fromkeys(paths)}

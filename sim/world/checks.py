@@ -2,11 +2,11 @@
 
 from sim.errors import ScenarioError, warn
 from sim.scenario.reads import checking
-from sim.setup.doubts import listed_keys
 from sim.setup.fleet import Fleet
 from sim.setup.models import check_names, check_values
 from sim.setup.roads import check_offset
-from sim.setup.vehicle import SIZES, Vehicle
+from sim.setup.specification import SIZES, AgentSpec
+from sim.setup.warnings import listed_keys
 from sim.world.outside import is_outside
 from sim.world.truth import plant_keys, plant_of
 from solvers.kernels import CompiledModel
@@ -15,14 +15,14 @@ _SHORTEST_STEP = 1e-6  # seconds
 
 
 def check_plants(fleet: Fleet) -> None:
-    for vehicle in fleet.vehicles:
-        _check_controllers_values(fleet, vehicle)
+    for spec in fleet.specs:
+        _check_controllers_values(fleet, spec)
     states: set[str] = set()
-    for vehicle in fleet.vehicles:
-        name, found = plant_of(fleet, vehicle)
-        _check_plant(vehicle, name, found.compiled)
-        subject = f"agent {vehicle.index + 1}: the plant {name.rpartition(':')[2]}"
-        if vehicle.on_road and not (found.on_road or is_outside(found.kind)):
+    for spec in fleet.specs:
+        name, found = plant_of(fleet, spec)
+        _check_plant(spec, name, found.compiled)
+        subject = f"agent {spec.index + 1}: the plant {name.rpartition(':')[2]}"
+        if spec.on_road and not (found.on_road or is_outside(found.kind)):
             raise ScenarioError(f"{subject} must be a subclass of vehicles.RoadVehicle")
         states.update(found.compiled.states)
     check_names(fleet.scenario.disturbance, states, "disturbance", "state")
@@ -33,30 +33,30 @@ def check_plants(fleet: Fleet) -> None:
 def warn_of_unused_plant_parameters(fleet: Fleet) -> None:
     idle = []
     with checking():
-        for vehicle in fleet.vehicles:
-            if not (keys := plant_keys(vehicle)):
+        for spec in fleet.specs:
+            if not (keys := plant_keys(spec)):
                 continue
-            plant = plant_of(fleet, vehicle)[1]
+            plant = plant_of(fleet, spec)[1]
             used = {*plant.compiled.path_names, *SIZES, "integration_step"}
             if fleet.couplings:  # their dynamics read the true shared values
-                used |= vehicle.model.path_names
+                used |= spec.model.path_names
             if not is_outside(plant.kind):
                 idle += [key for key, name in keys.items() if name not in used]
     if idle:
         warn(f"no effect as the plant's dynamics have no such term: {listed_keys(idle)}")
 
 
-def _check_plant(vehicle: Vehicle, name: str, model: CompiledModel) -> None:
-    settings, key = vehicle.settings, f"agent {vehicle.index + 1}"
-    _check_fit(vehicle.model, model, f"{key}: the plant {name.rpartition(':')[2]}")
-    extra_states = list(model.states)[len(vehicle.model.states) :]
-    for state in (state for state in settings.plant_state if state in vehicle.model.states):
+def _check_plant(spec: AgentSpec, name: str, model: CompiledModel) -> None:
+    settings, key = spec.settings, f"agent {spec.index + 1}"
+    _check_fit(spec.model, model, f"{key}: the plant {name.rpartition(':')[2]}")
+    extra_states = list(model.states)[len(spec.model.states) :]
+    for state in (state for state in settings.plant_state if state in spec.model.states):
         raise ScenarioError(f"{key}: plant_state: the controller measures {state}; put it in state")
     check_names(settings.plant_state, extra_states, f"{key}: plant_state", "further state")
     for values in (settings.plant_parameters, *(c.plant_parameters for c in settings.changes)):
         check_names(values, model.parameters, f"{key}: plant_parameters", "parameter")
         check_values(name, values, key)
-    for values in (model.parameters, vehicle.named_parameters, settings.plant_parameters):
+    for values in (model.parameters, spec.named_parameters, settings.plant_parameters):
         if values.get("integration_step", _SHORTEST_STEP) < _SHORTEST_STEP:
             raise ScenarioError(f"{key}: integration_step must be at least {_SHORTEST_STEP:g} s")
     for change in settings.changes:
@@ -64,12 +64,12 @@ def _check_plant(vehicle: Vehicle, name: str, model: CompiledModel) -> None:
             raise ScenarioError(f"{key}: changes: integration_step cannot change during a run")
 
 
-def _check_controllers_values(fleet: Fleet, vehicle: Vehicle) -> None:
+def _check_controllers_values(fleet: Fleet, spec: AgentSpec) -> None:
     """The plant takes these over, and would diverge on a senseless one."""
-    key, changes = f"agent {vehicle.index + 1}", vehicle.settings.changes
-    check_offset(fleet.road, vehicle.start.get("y", 0.0), f"{key}: y")
-    for values in (vehicle.named_parameters, *(change.values() for change in changes)):
-        check_values(vehicle.model_name, values, key)
+    key, changes = f"agent {spec.index + 1}", spec.settings.changes
+    check_offset(fleet.road, spec.start.get("y", 0.0), f"{key}: y")
+    for values in (spec.named_parameters, *(change.values() for change in changes)):
+        check_values(spec.model_name, values, key)
         check_offset(fleet.road, values.get("target_y", 0.0), f"{key}: target_y")
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from sim.clock import NEVER, nanoseconds
 from sim.results import logs
 from sim.setup.fleet import Fleet
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
 from sim.world.assessment import Assessment
 from sim.world.contacts import BODY_ROWS, Contacts
 from sim.world.disturbance import Disturbance
@@ -32,7 +32,7 @@ class Constraints:
         self.codes: list[int] = []
         """For each label that the referee logs, the place of its name."""
         self._places: dict[object, int] = {}
-        cars = {vehicle.model for vehicle in fleet.vehicles if vehicle.model_name in ROAD_VEHICLES}
+        cars = {spec.model for spec in fleet.specs if spec.model_name in ROAD_VEHICLES}
         self.of_model = {model: self._add_model(model, model in cars) for model in fleet.models}
         texts = [[f"{t} > 0" for t in c.compiled.constraint_texts] for c in fleet.graph.couplings]
         entries = zip(fleet.graph.couplings, texts, strict=True)
@@ -61,19 +61,19 @@ def make_assessment(
     scratch: dict[CompiledModel, Block] = {}
     families = list(dict.fromkeys(model.coupling for model in fleet.models))
     values = max(1, *(len(model.shared) + len(model.traits) for model in fleet.models))
-    for vehicle, plant in zip(fleet.vehicles, plants, strict=True):
-        model, block = vehicle.model, plant.block
-        if not _is_as_told(fleet, vehicle):
-            parameters = vehicle.parameters.copy()
-            block = fleet.block(vehicle, barrier, scratch.get(model), parameters=parameters)
+    for spec, plant in zip(fleet.specs, plants, strict=True):
+        model, block = spec.model, plant.block
+        if not _is_as_told(fleet, spec):
+            parameters = spec.parameters.copy()
+            block = fleet.block(spec, barrier, scratch.get(model), parameters=parameters)
             scratch.setdefault(model, block)
         subjects.append(
             Subject(
                 track=plant.track,
                 measures=model.measures,
                 block=block,
-                controlled=vehicle.is_cooperative,
-                has_own_rates=bool(plant.push.size) or _moves_otherwise(fleet, vehicle),
+                controlled=spec.is_controlled,
+                has_own_rates=bool(plant.push.size) or _moves_otherwise(fleet, spec),
                 family=families.index(model.coupling),
                 labels=constraints.of_model[model],
                 shared=np.zeros((REMEMBERED + 1, values)),
@@ -109,19 +109,19 @@ def make_assessment(
     )
 
 
-def _moves_otherwise(fleet: Fleet, vehicle: Vehicle) -> bool:
+def _moves_otherwise(fleet: Fleet, spec: AgentSpec) -> bool:
     """Whether a car's plant has other equations than its model, or other values in them."""
-    model = vehicle.model
-    if not vehicle.on_road:
+    model = spec.model
+    if not spec.on_road:
         return False
-    if model.is_driven or plant_of(fleet, vehicle)[0] != vehicle.model_name:
+    if model.is_driven or plant_of(fleet, spec)[0] != spec.model_name:
         return True
-    return any(name in model.path_names for name in plant_keys(vehicle).values())
+    return any(name in model.path_names for name in plant_keys(spec).values())
 
 
-def _is_as_told(fleet: Fleet, vehicle: Vehicle) -> bool:
+def _is_as_told(fleet: Fleet, spec: AgentSpec) -> bool:
     """Whether its plant is its model, and always has the same parameters."""
-    return plant_of(fleet, vehicle)[0] == vehicle.model_name and not plant_keys(vehicle)
+    return plant_of(fleet, spec)[0] == spec.model_name and not plant_keys(spec)
 
 
 def choose_terms(assessment: Assessment, fleet: Fleet, present: Ints1) -> None:
@@ -135,7 +135,7 @@ def choose_terms(assessment: Assessment, fleet: Fleet, present: Ints1) -> None:
     assessment.summed = np.array(list(summed.values()), np.int64)
     if len(edges):
         has_terms = np.array([coupling.compiled.has_terms for coupling in fleet.graph.couplings])
-        controlled = np.array([vehicle.is_cooperative for vehicle in fleet.vehicles])
+        controlled = np.array([spec.is_controlled for spec in fleet.specs])
         acts = has_terms[edges[:, 0]] & controlled[edges[:, 1:]].any(axis=1)
         acts &= np.isin(edges[:, 1:], present).all(axis=1)
         assessment.edges, assessment.edge_numbers = edges[acts], np.flatnonzero(acts)
@@ -143,7 +143,7 @@ def choose_terms(assessment: Assessment, fleet: Fleet, present: Ints1) -> None:
 
 def make_contacts(truths: Sequence[Truth]) -> Contacts:
     count = len(truths)
-    controlled = np.array([bool(t.body) and t.vehicle.is_cooperative for t in truths], np.int64)
+    controlled = np.array([bool(t.body) and t.spec.is_controlled for t in truths], np.int64)
     return Contacts(
         order=np.zeros(count, np.int64),
         keys=np.zeros(count),
@@ -169,7 +169,7 @@ def make_disturbance(fleet: Fleet, truths: Sequence[Truth]) -> Disturbance:
         kicks=np.zeros_like(deviations),
         due=np.zeros(len(truths), np.int64),
         grid=np.array([tick_of(truth) for truth in truths], np.int64),
-        last=np.array([min(truth.vehicle.leaves_at, end) for truth in truths], np.int64),
+        last=np.array([min(truth.spec.leaves_at, end) for truth in truths], np.int64),
         bounds=by_state(bounded.bound) * (bounded.scale if is_pushed else 0.0),
         hold=nanoseconds(bounded.hold) if is_pushed else NEVER,
         at_corners=is_pushed and bounded.draw == "corners",
@@ -178,7 +178,7 @@ def make_disturbance(fleet: Fleet, truths: Sequence[Truth]) -> Disturbance:
 
 def tick_of(truth: Truth) -> int:
     """How often an agent needs the world to move, beside at its samples."""
-    return LONGEST_TICK if truth.body and truth.vehicle.sample_time > LONGEST_TICK else NEVER
+    return LONGEST_TICK if truth.body and truth.spec.sample_time > LONGEST_TICK else NEVER
 
 
 def make_growth_marks(plants: Sequence[Plant]) -> Floats3:

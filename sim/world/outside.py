@@ -30,9 +30,9 @@ class OutsideIntegrator:
         self._parameters: dict[str, float] = {}
         self.error: BaseException | None = None
         self._is_running, self._grain = False, 1
-        self._pause = _CAR_PAUSE if truth.vehicle.on_road else 0
+        self._pause = _CAR_PAUSE if truth.spec.on_road else 0
         for name in truth.model.parameters:
-            truth.vehicle.parameter(name)  # which counts as a use
+            truth.spec.parameter(name)  # which counts as a use
         system.kind, system.advance_outside = OUTSIDE, Callback(self._advance)  # type: ignore[assignment]
 
     def start(self, now: int) -> None:
@@ -105,7 +105,7 @@ class OutsideIntegrator:
     def _as_scenario_error(self, error: Exception, time: int) -> ScenarioError:
         path = self._truth.name.rpartition(":")[0]
         cause = error if isinstance(error, ScenarioError) else user_error(error, path)
-        number = self._truth.vehicle.index + 1
+        number = self._truth.spec.index + 1
         return ScenarioError(f"the plant of agent {number} failed at {time / SECOND:g} s: {cause}")
 
 

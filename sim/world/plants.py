@@ -57,7 +57,7 @@ class Plants:
             if is_outside(truth.kind)
         }
         for index, truth in enumerate(truths):
-            if truth.vehicle.schedules:
+            if truth.spec.schedules:
                 self.begin_era(index, truth.eras[0])
 
     def enter(self, index: int, now: int) -> None:
@@ -78,7 +78,7 @@ class Plants:
     def begin_era(self, index: int, era: Era) -> None:
         for block, model in self._blocks[index] if index not in self._outside else ():
             block.parameters[:] = [era.values[name] for name in model.parameters]
-            followed = era.schedules if self._truths[index].vehicle.is_cooperative else {}
+            followed = era.schedules if self._truths[index].spec.is_controlled else {}
             block.schedules = model.schedule_table(followed)
 
     def failure(self, index: int, now: int) -> BaseException | None:
@@ -109,7 +109,7 @@ class Plants:
 
     def _make_source(self, index: int, offset: int) -> Source:
         plant, truth = self.each[index], self._truths[index]
-        block, model = plant.block, truth.vehicle.model
+        block, model = plant.block, truth.spec.model
         if model is not truth.model:
             block = self._make_block(truth, model)
             self._blocks[index].append((block, model))
@@ -125,37 +125,37 @@ class Plants:
     def _make_block(self, truth: Truth, model: CompiledModel) -> Block:
         parameters = np.array([truth.eras[0].values[name] for name in model.parameters], float)
         scratch = self._scratch.get(model)
-        block = self._fleet.block(truth.vehicle, self._barrier, scratch, model, parameters)
+        block = self._fleet.block(truth.spec, self._barrier, scratch, model, parameters)
         self._scratch.setdefault(model, block)
         return block
 
     def _make_plant(self, truth: Truth) -> Plant:
-        fleet, vehicle, states = self._fleet, truth.vehicle, truth.model.states
+        fleet, spec, states = self._fleet, truth.spec, truth.model.states
         # Until an outside plant has moved, the controller's model estimates its speed.
-        model = vehicle.model if is_outside(truth.kind) else truth.model
+        model = spec.model if is_outside(truth.kind) else truth.model
         block = self._make_block(truth, model)
-        start = vehicle.start | vehicle.settings.plant_state
+        start = spec.start | spec.settings.plant_state
         disturbed = [name for name in states if fleet.scenario.disturbance.get(name)]
         pushed = [name for name in states if fleet.scenario.bounded_disturbance.bound.get(name)]
         if (disturbed or pushed) and is_outside(truth.kind):
             raise ScenarioError(
                 f"{'' if disturbed else 'bounded_'}disturbance: the plant of agent "
-                f"{vehicle.index + 1} moves by its own means, so nothing can be added to its "
+                f"{spec.index + 1} moves by its own means, so nothing can be added to its "
                 f"{(disturbed or pushed)[0]}"
             )
-        is_disturbed = bool(disturbed) and vehicle.is_cooperative
+        is_disturbed = bool(disturbed) and spec.is_controlled
         return Plant(
             dynamics=model.dynamics,
             block=block,
             state=np.array([start.get(name, 0.0) for name in states], float),
             held=block.applied,
             changes=np.zeros(len(model.inputs)),
-            push=np.zeros(len(states) if pushed and vehicle.is_cooperative else 0),
-            sample_time=vehicle.sample_time,
+            push=np.zeros(len(states) if pushed and spec.is_controlled else 0),
+            sample_time=spec.sample_time,
             track=make_track(
                 len(states), len(model.inputs), self._pieces[truth.model].pop(), is_disturbed
             ),
-            script=NO_SCRIPT if vehicle.is_cooperative else script_of(vehicle.settings),
+            script=NO_SCRIPT if spec.is_controlled else script_of(spec.settings),
             slopes=NO_SLOPES,
         )
 
@@ -164,7 +164,7 @@ def _driving_edges(fleet: Fleet, truths: Sequence[Truth]) -> list[list[int]]:
     """Those of the couplings that add to a plant's dynamics. Nothing moves a scripted vehicle."""
     drives, edges = [interaction.drives for interaction in fleet.graph.interactions], []
     for kind, me, other in fleet.graph.edges.tolist():
-        if drives[kind] and truths[me].vehicle.is_cooperative:
+        if drives[kind] and truths[me].spec.is_controlled:
             for index in (index for index in (me, other) if is_outside(truths[index].kind)):
                 raise ScenarioError(
                     f"{fleet.graph.couplings[kind].key}: its dynamics join agents {me + 1} and "
@@ -176,15 +176,15 @@ def _driving_edges(fleet: Fleet, truths: Sequence[Truth]) -> list[list[int]]:
 
 def _groups(fleet: Fleet, edges: list[list[int]]) -> list[list[int]]:
     """The agents that must be integrated together, each group in the order of rank."""
-    labels: Sequence[int] = range(len(fleet.vehicles))
-    if joined := [pair for _, *pair in edges if fleet.vehicles[pair[1]].is_cooperative]:
+    labels: Sequence[int] = range(len(fleet.specs))
+    if joined := [pair for _, *pair in edges if fleet.specs[pair[1]].is_controlled]:
         from scipy.sparse import coo_array, csgraph
 
         links = coo_array((np.ones(len(joined)), np.transpose(joined)), (len(labels),) * 2)
         labels = csgraph.connected_components(links, directed=False)[1].tolist()
     groups = defaultdict(list)
-    for vehicle in fleet.ranked:
-        groups[labels[vehicle.index]].append(vehicle.index)
+    for spec in fleet.ranked:
+        groups[labels[spec.index]].append(spec.index)
     return list(groups.values())
 
 
@@ -192,10 +192,10 @@ def _longest_step(truth: Truth) -> float:
     """Our own steps are checked, so long samples allow long ones."""
     usual = _USUAL_STEP
     if not is_outside(truth.kind):
-        usual = max(usual, truth.vehicle.sample_time / SECOND / _STEPS_PER_SAMPLE)
+        usual = max(usual, truth.spec.sample_time / SECOND / _STEPS_PER_SAMPLE)
     if "integration_step" not in truth.model.parameters:
         return usual
-    truth.vehicle.parameter("integration_step")
+    truth.spec.parameter("integration_step")
     given = truth.eras[0].values["integration_step"]
     is_bundled = truth.name in PLANTS and given == truth.model.parameters["integration_step"]
     return max(given, usual) if is_bundled else given

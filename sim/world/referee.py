@@ -1,7 +1,7 @@
 """One instant of the world: move every plant there, judge the way it came, and record it."""
 
-from sim.driving.ground import watch
 from sim.results.logs import DIVERGED, NOBODY, crowded, log_event
+from sim.traffic.ground import watch
 from sim.world.assessment import Assessment, assess
 from sim.world.contacts import Contacts, watch_contacts
 from sim.world.disturbance import Disturbance, draw_ahead, kick, push

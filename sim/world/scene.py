@@ -2,8 +2,8 @@
 
 import math
 
-from sim.driving.ground import Traffic, lay_out, show
 from sim.results.logs import Logs, new_row
+from sim.traffic.ground import Traffic, lay_out, show
 from solvers.native import Floats1, Floats2, Ints1, Ints2, Pointer, Struct, compiled, pointer
 from vehicles.footprints import DIRECTION, LENGTH, RADIUS, WIDTH, X, Y, Z
 from vehicles.plant import Plant, hold

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sim.clock import SECOND, nanoseconds
-from sim.driving.ground import Ground
 from sim.errors import ScenarioError
 from sim.setup.fleet import Fleet
 from sim.setup.models import FoundModel
 from sim.setup.schedules import Schedule
+from sim.setup.specification import SIZES, AgentSpec
 from sim.setup.variants import plant_name
-from sim.setup.vehicle import SIZES, Vehicle
+from sim.traffic.ground import Ground
 from vehicles.catalogue import PLANTS
 
 
@@ -38,17 +38,17 @@ class Size(NamedTuple):
     growth: list[float]
 
 
-def plant_of(fleet: Fleet, vehicle: Vehicle) -> tuple[str, FoundModel]:
-    chosen = plant_name(fleet.scenario, vehicle.settings)
-    name = chosen if chosen and vehicle.is_cooperative else vehicle.model_name
-    if name == vehicle.model_name:
+def plant_of(fleet: Fleet, spec: AgentSpec) -> tuple[str, FoundModel]:
+    chosen = plant_name(fleet.scenario, spec.settings)
+    name = chosen if chosen and spec.is_controlled else spec.model_name
+    if name == spec.model_name:
         return name, fleet.find_model(name)
-    return name, fleet.plant_for(name, vehicle.settings, vehicle.model, vehicle.on_road)
+    return name, fleet.plant_for(name, spec.settings, spec.model, spec.on_road)
 
 
-def plant_keys(vehicle: Vehicle) -> dict[str, str]:
+def plant_keys(spec: AgentSpec) -> dict[str, str]:
     """The parameter that each dotted key of its `plant_parameters` sets, at any time."""
-    place, settings = f"agents.{vehicle.index + 1}", vehicle.settings
+    place, settings = f"agents.{spec.index + 1}", spec.settings
     tables = {place: settings.plant_parameters}
     for number, change in enumerate(settings.changes, 1):
         tables[f"{place}.changes.{number}"] = change.plant_parameters
@@ -56,21 +56,21 @@ def plant_keys(vehicle: Vehicle) -> dict[str, str]:
 
 
 class Truth:
-    def __init__(self, fleet: Fleet, ground: Ground, vehicle: Vehicle) -> None:
-        self.vehicle, self._end = vehicle, nanoseconds(fleet.scenario.duration)
-        self.name, found = plant_of(fleet, vehicle)
+    def __init__(self, fleet: Fleet, ground: Ground, spec: AgentSpec) -> None:
+        self.spec, self._end = spec, nanoseconds(fleet.scenario.duration)
+        self.name, found = plant_of(fleet, spec)
         self.model, self.kind = found.compiled, found.kind
-        told, declared = vehicle.model.parameters, self.model.parameters
+        told, declared = spec.model.parameters, self.model.parameters
         self.body = ground.body(list(self.model.states), told | declared)
         # A plant that declares another default means to differ, unless it only inherits a size.
         own = {name for name, value in declared.items() if told.get(name) != value}
         for name in self.body.keys() & told:
-            vehicle.parameter(name)
+            spec.parameter(name)
             if self.name in PLANTS or declared.get(name) == self.body[name]:
                 own.discard(name)
-        values = self.body | vehicle.named_parameters
-        values |= {name: declared[name] for name in own} | vehicle.settings.plant_parameters
-        self.eras = list(self._eras(values, own | vehicle.settings.plant_parameters.keys()))
+        values = self.body | spec.named_parameters
+        values |= {name: declared[name] for name in own} | spec.settings.plant_parameters
+        self.eras = list(self._eras(values, own | spec.settings.plant_parameters.keys()))
         self._check_sizes()
 
     def _check_sizes(self) -> None:
@@ -78,18 +78,16 @@ class Truth:
             least = era.schedules[name].values.min() if name in era.schedules else era.values[name]
             if least < 0:
                 raise ScenarioError(
-                    f"agent {self.vehicle.index + 1}: the parameter {name} is a size of its body, "
+                    f"agent {self.spec.index + 1}: the parameter {name} is a size of its body, "
                     f"and must be at least 0, not {least:g}"
                 )
 
     def _eras(self, values: dict[str, float], own: set[str]) -> Iterator[Era]:
         def followed() -> dict[str, Schedule]:
-            return {
-                name: given for name, given in self.vehicle.schedules.items() if name not in own
-            }
+            return {name: given for name, given in self.spec.schedules.items() if name not in own}
 
         yield Era(0, values, followed())
-        for change in sorted(self.vehicle.settings.changes, key=lambda change: change.time):
+        for change in sorted(self.spec.settings.changes, key=lambda change: change.time):
             told = {name: value for name, value in change.values().items() if name not in own}
             values = values | told | change.plant_parameters
             own |= change.plant_parameters.keys()
@@ -101,10 +99,10 @@ class Truth:
     @functools.cached_property
     def sizes(self) -> list[Size]:
         """At its entry, and wherever a size jumps or its growth changes."""
-        first, last = self.vehicle.enters_at, min(self.vehicle.leaves_at, self._end)
+        first, last = self.spec.enters_at, min(self.spec.leaves_at, self._end)
         times = {era.start for era in self.eras}
-        for name in self.body.keys() & self.vehicle.schedules:
-            times.update(map(nanoseconds, self.vehicle.schedules[name].times))
+        for name in self.body.keys() & self.spec.schedules:
+            times.update(map(nanoseconds, self.spec.schedules[name].times))
         sizes: list[Size] = []
         for start, end in itertools.pairwise(
             [first, *sorted(t for t in times if first < t < last), last]

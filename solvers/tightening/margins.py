@@ -12,7 +12,7 @@ from solvers.blocks import Block
 from solvers.bounds import ALLOWANCE, EQUALITY
 from solvers.graph import EDGE, FIRST_BOUND, INTERACTION, IS_SHARED, MY_PLACE, THEIR_PLACE, Graph
 from solvers.native import Floats1, Floats2, Floats3, Ints1, compiled, compiled_apart, pointer
-from solvers.tightening.spreads import (
+from solvers.tightening.structures import (
     COUPLING,
     JUMPS,
     KINKS,

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.blocks import Block, Dynamics
 from solvers.interactions import Interaction
 from solvers.native import Floats1, Floats2, compiled, pointer
-from solvers.tightening.spreads import Member
+from solvers.tightening.structures import Member
 
 FLOW, OUTPUTS, BOUNDS, PAIRS, SUMS = range(5)
 _STEP = 1e-3  # of a variable's size

@@ -26,7 +26,7 @@ def car_problem(replay: Replay) -> CarProblem:
         steps=controller.steps,
         step=controller.horizon / controller.steps,
         sample_time=controller.sample_time,
-        zeta=replay.memory.problem.tuning.zeta,
+        zeta=replay.state.problem.tuning.zeta,
         slack_weight=controller.slack_weight,
         **{n: v for n, v in replay.parameters.items() if n in CarProblem.native_type.fields},
     )

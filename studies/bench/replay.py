@@ -16,9 +16,9 @@ from network.packets import (
     sender_of,
     size_of,
 )
-from sim.agent.memory import Memory
+from sim.agent.controllers.mpc import Planner, sample
 from sim.agent.neighbours import forget_all
-from sim.agent.planner import Planner, sample
+from sim.agent.state import AgentState
 from sim.clock import nanoseconds
 from sim.observations import Measurement
 from sim.schemes.recording import Recorder, record_solve
@@ -61,21 +61,21 @@ class Replay:
         scenario = read_scenario(source, {**(overrides or {}), "record": "summary"})
         self._simulation = simulation = Simulation(scenario)
         scheme, node = simulation.scheme, simulation.scheme.nodes[index]
-        self.controller, self.memory, vehicle = scenario.controller, node.agent.memory, node.vehicle
-        self.parameters = {name: vehicle.parameter(name) for name in vehicle.model.parameters}
-        self.samples = nanoseconds(scenario.duration) // vehicle.sample_time
+        self.controller, self.state, spec = scenario.controller, node.agent.state, node.spec
+        self.parameters = {name: spec.parameter(name) for name in spec.model.parameters}
+        self.samples = nanoseconds(scenario.duration) // spec.sample_time
         self._rows: list[tuple[Any, ...]] = []
         node.agent.sample = self._sample  # type: ignore[attr-defined]
         node.stops_at = nanoseconds(scenario.duration)  # which keeps it out of any cohort
         simulation.start()
-        problem = self.memory.problem
+        problem = self.state.problem
         self.first_plan, self.first_rate = problem.plan.copy(), problem.rate.copy()
-        simulation.advance((self.samples - 1) * vehicle.sample_time)
+        simulation.advance((self.samples - 1) * spec.sample_time)
         carried, packets, *rest = map(np.array, zip(*self._rows, strict=True))
         self.states, self.paths, self.applied = rest
         scheme.network.store.make_room()
         self._tape = _Tape(
-            period=vehicle.sample_time,
+            period=spec.sample_time,
             states=self.states,
             packets=packets,
             carried=carried,
@@ -88,28 +88,28 @@ class Replay:
 
     def __call__(self, repeats: int = 1) -> Floats2:
         """The input that the agent applies at each sample."""
-        _repeat.unchecked(self.memory, self._tape, repeats)
+        _repeat.unchecked(self.state, self._tape, repeats)
         return self._tape.inputs
 
     def _sample(self, measurement: Measurement, inbox: Inbox) -> None:
-        problem, block = self.memory.problem, self.memory.problem.blocks[0]
+        problem, block = self.state.problem, self.state.problem.blocks[0]
         carried = np.hstack([problem.plan, problem.rate, block.applied, block.state_rate])
         packets = inbox.packets[: inbox.count].copy()
         for packet in packets:
             retain(packet)
-        Planner(self.memory).sample(measurement, inbox)
+        Planner(self.state).sample(measurement, inbox)
         paths = problem.space.neighbour_paths[: len(packets)].copy()
         self._rows.append((carried, packets, block.state.copy(), paths, block.applied.copy()))
 
 
 @compiled
-def _rewind(memory: Memory, tape: _Tape, first: int) -> None:
-    problem, block, row = memory.problem, memory.problem.blocks[0], tape.carried[first]
+def _rewind(agent: AgentState, tape: _Tape, first: int) -> None:
+    problem, block, row = agent.problem, agent.problem.blocks[0], tape.carried[first]
     for array in (problem.plan, problem.rate, block.applied, block.state_rate):
         copy(array, row, array.size)
         row = row[array.size :]
-    forget_all(memory)
-    memory.last_solve, memory.next_slot = max(first - 1, 0) * tape.period, 0
+    forget_all(agent)
+    agent.last_solve, agent.next_slot = max(first - 1, 0) * tape.period, 0
     tape.recorder.logs.solver.size = tape.recorder.logs.events.size = problem.lagging = 0
 
 
@@ -124,17 +124,17 @@ def _deliver(tape: _Tape, row: int) -> None:
 
 
 @compiled
-def _repeat(memory: Memory, tape: _Tape, repeats: int) -> None:
+def _repeat(agent: AgentState, tape: _Tape, repeats: int) -> None:
     measurement, samples = tape.measurement, tape.states.shape[0]
     for first in range(0, samples, _PIECE):
         for _ in range(repeats):
-            _rewind(memory, tape, first)
+            _rewind(agent, tape, first)
             for row in range(first, min(first + _PIECE, samples)):
                 measurement.time = row * tape.period
                 copy(measurement.state, tape.states[row], tape.states.shape[1])
-                copy(measurement.inputs, memory.inputs, memory.inputs.size)
+                copy(measurement.inputs, agent.inputs, agent.inputs.size)
                 _deliver(tape, row)
-                sample(memory, measurement, tape.inbox)
-                record_solve(tape.recorder, memory, measurement.time, 0.0)
-                release(pack(tape.pool, memory.index, memory.outbox))
-                copy(tape.inputs[row], memory.inputs, memory.inputs.size)
+                sample(agent, measurement, tape.inbox)
+                record_solve(tape.recorder, agent, measurement.time, 0.0)
+                release(pack(tape.pool, agent.index, agent.outbox))
+                copy(tape.inputs[row], agent.inputs, agent.inputs.size)

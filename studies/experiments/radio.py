@@ -11,8 +11,8 @@ import simpy
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from network.ledger import CAUSES
 from network.packets import new_outbox, put
+from network.statistics import CAUSES
 from sim.progress import Progress
 from sim.scenario.fields import Count, Hertz, Number
 from sim.scenario.network import NetworkSettings
@@ -140,7 +140,7 @@ def _one_round(
         seed=int(random.integers(2**62)),
         positions=positions,
         rank=np.arange(cars),
-        notes=0,
+        cache_size=0,
         slot_times=np.full(cars, period),
         largest_message=settings.bytes,
         sample_time=period,

@@ -22,7 +22,7 @@ from studies.sweeps.workers import Workers
 
 
 @dataclass
-class Tally:
+class Outcomes:
     rows: int = 0
     new: int = 0
     collided: int = 0
@@ -61,7 +61,7 @@ def run_sweep(
     workers: int | None,
     scheduler: str | None,
     progress: Progress | None,
-) -> Tally:
+) -> Outcomes:
     pool = Workers(workers, scheduler)
     plan = Plan.read(source)
     with opened(plan, output) as store:
@@ -144,8 +144,8 @@ def _remove_abandoned_drafts(path: Path) -> None:
         draft.unlink(missing_ok=True)
 
 
-def _tally(plan: Plan, store: RunStore, new: int) -> Tally:
-    tally = Tally(new=new)
+def _tally(plan: Plan, store: RunStore, new: int) -> Outcomes:
+    tally = Outcomes(new=new)
     labels, seeds = {point.label for point in plan.points}, set(plan.seeds)
     for entry in store.entries():
         if entry.error and entry.point.label in labels and entry.seed in seeds:

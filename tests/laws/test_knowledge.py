@@ -15,13 +15,13 @@ import pytest
 import sim
 from network.core import Network
 from network.transit import Transit
-from sim.agent.building import notes_size
-from sim.agent.memory import Memory
-from sim.agent.station import Station
+from sim.agent.controllers.station import Station
+from sim.agent.factory import decode_cache_size
+from sim.agent.state import AgentState
 from sim.results.logs import Logs
 from sim.scenario.schema import Scenario
 from sim.setup.fleet import Fleet
-from sim.setup.vehicle import Vehicle
+from sim.setup.specification import AgentSpec
 from sim.simulation import Simulation
 from sim.world import Scene
 from support.generator import OWN, Dice, generate, is_controlled, simulate
@@ -57,7 +57,7 @@ def alone(scenario, index):
     scheme = simulation.scheme
     agent = scheme.nodes[index].agent if index < len(scheme.nodes) else scheme.make_station()
     agent.keeps = simulation
-    return agent, notes_size(simulation.fleet)
+    return agent, decode_cache_size(simulation.fleet)
 
 
 def assert_each_replays(scenario):
@@ -133,24 +133,24 @@ def reachable(start):
 def test_an_agent_holds_nothing_of_the_world_the_network_or_another_agent(number):
     with taping() as (_, agents):
         simulate(with_messages(number))
-    forbidden = Scene | Logs | Network | Transit | Fleet | Vehicle | Scenario
+    forbidden = Scene | Logs | Network | Transit | Fleet | AgentSpec | Scenario
     for agent in agents.values():
         held = list(reachable(agent))
         assert not [thing for thing in held if isinstance(thing, forbidden)]
-        assert [thing for thing in held if isinstance(thing, Memory)] == [agent.memory]
+        assert [thing for thing in held if isinstance(thing, AgentState)] == [agent.state]
 
 
 def test_the_replay_notices_a_parameter_that_reaches_others_without_a_message(monkeypatch):
     def leak(vehicle, parameters, values):
         change(vehicle, parameters, values)
         for agent in agents.values():
-            agent.memory.directory.parameters[vehicle.index] = parameters
+            agent.state.config.parameters[vehicle.index] = parameters
 
-    change, grows = Vehicle.change, {"changes": [{"time": 0.5, "parameters": {"width": 4.0}}]}
+    change, grows = AgentSpec.change, {"changes": [{"time": 0.5, "parameters": {"width": 4.0}}]}
     scenario = cars((0, 0.1, 30), (14, 0, 24, grows), duration=1, road={"width": 14})
     scenario |= {"seed": 0, "network": {"loss": 1.0}}
     scenario["controller"] = {"prediction": "derivative", "guard": True}
     with taping() as (tapes, agents), monkeypatch.context() as patch:
-        patch.setattr(Vehicle, "change", leak)
+        patch.setattr(AgentSpec, "change", leak)
         simulate(scenario)
     assert any(outcome != call.outcome for call, outcome in play(tapes[0], *alone(scenario, 0)))

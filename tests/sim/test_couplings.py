@@ -3,7 +3,7 @@ import pytest
 from sympy import sin
 
 import sim
-from sim.setup.fleet import Fleet
+from sim.interop.attaching import fleet_of
 from solvers import Coupling
 from studies.bench.cases import chain
 from support import own_problems
@@ -58,8 +58,8 @@ def test_a_terminal_cost_cannot_use_what_needs_an_input():
 
 
 def test_a_thousand_oscillators_share_one_compilation():
-    fleet = Fleet(sim.load_scenario(chain(1000, 1.0, "decentralized")))
-    assert fleet.models == Fleet(sim.load_scenario("oscillators")).models
+    fleet = fleet_of(sim.load_scenario(chain(1000, 1.0, "decentralized")))
+    assert fleet.models == fleet_of(sim.load_scenario("oscillators")).models
     assert (len(fleet.graph.interactions), len(fleet.graph.edges)) == (1, 1998)
 
 

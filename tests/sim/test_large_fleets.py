@@ -20,7 +20,7 @@ def test_a_remote_stations_links_take_room_in_proportion_to_the_cars():
         list(simulation.chunks())
         assert simulation.summary()["deliveries"] == 2 * 4 * cars
         near, transit = simulation._network.exchange.near, simulation._network.transit
-        return near.members.size + transit.entries.size + transit.histories.records.size
+        return near.members.size + transit.entries.size + transit.link_states.records.size
 
     assert words(400) < 12 * words(40)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import sim
-from sim.agent import layout
-from sim.agent.building import MemoryFactory, Messaging
-from sim.setup.fleet import Fleet
+from sim.agent.factory import Messaging, StateFactory
+from sim.agent.wire import layout
+from sim.interop.attaching import fleet_of
 from sim.setup.tuning import tuning_for
 from solvers.exact import prepare
 from solvers.optimality import evaluate, linearise, multiply
@@ -14,9 +14,9 @@ from support import own_problems
 
 
 def problem_of(scenario, random):
-    fleet = Fleet(sim.load_scenario(scenario))
-    design = MemoryFactory(fleet, Messaging(layout.MOTION, layout.PATH), None, False).design
-    blocks = {vehicle.index: fleet.block(vehicle, design.barrier) for vehicle in fleet.vehicles}
+    fleet = fleet_of(sim.load_scenario(scenario))
+    design = StateFactory(fleet, Messaging(layout.MOTION, layout.PATH), None, False).design
+    blocks = {vehicle.index: fleet.block(vehicle, design.barrier) for vehicle in fleet.specs}
     problem = design.problem(blocks, tuning_for(fleet, 10**8))
     for block in blocks.values():
         block.time, block.sample_time = 2.2345, 1e-6

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import simpy
 
-from network.ledger import CAUSES
 from network.packets import new_outbox, put, read, release
+from network.statistics import CAUSES
 from network.transit import collect
 from sim.scenario.network import NetworkSettings
 from sim.setup.channels import build_network
@@ -28,7 +28,7 @@ class Bench:
             seed=seed,
             positions=self.positions,
             rank=np.arange(len(x)),
-            notes=0,
+            cache_size=0,
             slot_times=np.full(len(x), slot),
             largest_message=100,
             sample_time=GAP,

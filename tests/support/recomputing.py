@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.setup.fleet import Fleet
+from sim.interop.attaching import fleet_of
 from support.resampling import Edge, Motion, Road
 
 _FLOOR = 0.1  # of the barrier, as the manual gives it
@@ -56,12 +56,10 @@ class Recomputation:
     def __init__(self, run):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            self.fleet = fleet = Fleet(sim.load_scenario(run.scenario))
+            self.fleet = fleet = fleet_of(sim.load_scenario(run.scenario))
         self.road, scenario = Road(run.road), fleet.scenario
         came = run.agents.enters_at.notna().tolist()  # a shielded car may never find room
-        motions = {
-            v.index: Motion(run, fleet, v, self.road) for v in fleet.vehicles if came[v.index]
-        }
+        motions = {v.index: Motion(run, fleet, v, self.road) for v in fleet.specs if came[v.index]}
         self.motions = list(motions.values())
         self.controlled = [motion for motion in self.motions if motion.is_controlled]
         self.edges = [
@@ -84,7 +82,7 @@ class Recomputation:
             return False
         if not motion.is_disturbed:
             return motion.doubt < 1e-4 * motion.stride and not motion.is_ambiguous
-        settings = motion.vehicle.settings
+        settings = motion.spec.settings
         is_kicked_between = self._is_solid(motion) and motion.period > 0.02
         return self._is_on_time and not (is_kicked_between or settings.fails_at or settings.custom)
 
@@ -92,8 +90,8 @@ class Recomputation:
         """The middles and the lengths of short stretches, over which nothing jumps."""
         first, last = (max, min) if together else (min, max)
         first, last = first(m.first for m in motions), last(m.last for m in motions)
-        corners = [[change.time for change in m.vehicle.settings.changes] for m in motions]
-        corners += [given.times for m in motions for given in m.vehicle.schedules.values()]
+        corners = [[change.time for change in m.spec.settings.changes] for m in motions]
+        corners += [given.times for m in motions for given in m.spec.schedules.values()]
         corners += [given.times for given in schedules]
         corners += [times for m in motions for times in (m.rows, m.switches)]
         corners = np.unique(np.concatenate(corners).round(9))
@@ -127,7 +125,7 @@ class Recomputation:
             yield weights, edge.equations.margins(values), edge.equations.cost(values)[0]
         for pair in itertools.combinations(self.motions, 2):
             stating = [m for m in pair if m.is_controlled and m.model.pairs.count]
-            if not stating or len({m.vehicle.model.coupling for m in pair}) > 1:
+            if not stating or len({m.spec.model.coupling for m in pair}) > 1:
                 continue
             times, weights = self.grid(pair)
             values = {motion: motion.at(times) for motion in pair}

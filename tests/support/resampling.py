@@ -50,14 +50,14 @@ class Road:
 class Motion:
     """One agent's. `doubt` is how far the table's rows are from what its inputs explain."""
 
-    def __init__(self, run, fleet, vehicle, road):
-        self.vehicle, self.road, self.number = vehicle, road, vehicle.index + 1
-        self.is_controlled, self.period = vehicle.is_cooperative, vehicle.sample_time / 1e9
-        self.model = self.plant = equations_of(vehicle.model_name, fleet.features)
-        self._plant_name = vehicle.settings.plant or fleet.scenario.plant
-        self._plant_name = self._plant_name or USUAL_PLANTS.get(vehicle.model_name)
-        self._declared = vehicle.model.parameters
-        if self._plant_name not in (None, vehicle.model_name) and self.is_controlled:
+    def __init__(self, run, fleet, spec, road):
+        self.spec, self.road, self.number = spec, road, spec.index + 1
+        self.is_controlled, self.period = spec.is_controlled, spec.sample_time / 1e9
+        self.model = self.plant = equations_of(spec.model_name, fleet.features)
+        self._plant_name = spec.settings.plant or fleet.scenario.plant
+        self._plant_name = self._plant_name or USUAL_PLANTS.get(spec.model_name)
+        self._declared = spec.model.parameters
+        if self._plant_name not in (None, spec.model_name) and self.is_controlled:
             self.plant = equations_of(self._plant_name, Features(curved=road.is_curved))
             self._declared = fleet.find_plant(self._plant_name).compiled.parameters
         rows = run.states[run.states.agent == self.number]
@@ -66,31 +66,31 @@ class Motion:
         self._x, self._u = (rows[n].to_numpy().T for n in (self.plant.states, self.plant.inputs))
         self.is_disturbed = any(fleet.scenario.disturbance.get(n) for n in self.plant.states)
         self.is_disturbed &= self.is_controlled
-        due = vehicle.phase + vehicle.computing_delay - np.rint(self.rows[:-1] * 1e9) - 1
-        wait = (due % vehicle.sample_time + 1) / 1e9
+        due = spec.phase + spec.computing_delay - np.rint(self.rows[:-1] * 1e9) - 1
+        wait = (due % spec.sample_time + 1) / 1e9
         self.switches = np.minimum(self.rows[:-1] + wait, self.rows[1:])
         self.times, self.states, self.doubt = self.rows, self._x, 0.0
         self.stride = min(abs(np.diff(self._x)).max(), 0.1) + 1e-9
         solves = run.solver.time[run.solver.agent.eq(self.number).fillna(False)]
         self._acts_twice = (np.diff(np.searchsorted(self.rows, solves)) == 0).any()
         # A shield acts at the sample's time, and again when a controller that waited has answered.
-        self._acts_twice |= bool(fleet.scenario.controller.shield and vehicle.custom)
+        self._acts_twice |= bool(fleet.scenario.controller.shield and spec.custom)
         self.is_ambiguous, self.drives = False, []
         """Functions of its values by name, which give what couplings add to its derivatives."""
 
     def told(self, times):
         """The parameters of its controller."""
-        vehicle = self.vehicle
-        values = dict(zip(vehicle.model.parameters, vehicle.parameters, strict=True))
-        for change in sorted(vehicle.settings.changes, key=lambda change: change.time):
+        spec = self.spec
+        values = dict(zip(spec.model.parameters, spec.parameters, strict=True))
+        for change in sorted(spec.settings.changes, key=lambda change: change.time):
             for name, value in change.values().items():
                 values[name] = np.where(times >= change.time, value, values[name])
-        values |= {name: np.interp(times, *given) for name, given in vehicle.schedules.items()}
+        values |= {name: np.interp(times, *given) for name, given in spec.schedules.items()}
         return values | {"time": times, "profile": self.road.curvature}
 
     def true(self, times):
         """The parameters of its plant."""
-        settings, usual = self.vehicle.settings, self.vehicle.model.parameters
+        settings, usual = self.spec.settings, self.spec.model.parameters
         own = {n: value for n, value in self._declared.items() if usual.get(n) != value}
         inherited = {"length": 4.0, "width": 2.0}
         own = {n: value for n, value in own.items() if n not in usual or inherited.get(n) != value}
@@ -110,14 +110,14 @@ class Motion:
         # The row at an entry between two samples has the starting input, and repeats nothing.
         is_recent = times - steps[held] < self.period
         for name, inputs in zip(self.plant.inputs, self._u, strict=True):
-            before = np.append(self.vehicle.start.get(name, 0.0), inputs)
+            before = np.append(self.spec.start.get(name, 0.0), inputs)
             values[name] = inputs[held]
             values[f"change of {name}"] = is_recent * np.diff(before)[held] / self.period
         return values
 
     def cost(self, values):
         """Of a car, with the rates of its plant."""
-        if not self.vehicle.on_road:
+        if not self.spec.on_road:
             return self.model.cost(values)[0]
         inputs = {name: values[name] for name in self.plant.inputs}
         rates = self._rates(inputs, values["time"], [values[name] for name in self.plant.states])
@@ -126,7 +126,7 @@ class Motion:
         return (self.model.cost_of_rates if is_own else self.model.cost)(values | named)[0]
 
     def _has_own_values(self):
-        settings = self.vehicle.settings
+        settings = self.spec.settings
         own = set(settings.plant_parameters).union(*(c.plant_parameters for c in settings.changes))
         return bool(own & set(self.plant.dynamics.names))
 
@@ -136,7 +136,7 @@ class Motion:
 
     def resample(self):
         if not self.is_controlled:
-            script = script_of(self.vehicle.settings)
+            script = script_of(self.spec.settings)
             end = max(self.last, script[-1, 0]) + 1
             last = script[-1] + (end - script[-1, 0]) * np.array([1, script[-1, 4], 0, 0, 0, 0])
             self.times, *self.states = np.vstack([script, last]).T[:4]

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.driving.shield import protocol
-from sim.driving.shield.protocol import CEDED, FOLLOW, GAINED, LEAD, LEFT, NUMBER, RIGHT, ROLE, WALL
+from sim.traffic.shield import protocol
+from sim.traffic.shield.protocol import CEDED, FOLLOW, GAINED, LEAD, LEFT, NUMBER, RIGHT, ROLE, WALL
 
 LANES, BETWEEN = (0, 1, 2), (0.5, 1.5)
 
@@ -21,7 +21,7 @@ class Car(NamedTuple):
     cell: int
     lane: int
     known: int  # the other is at least here
-    pact: tuple
+    agreement: tuple
 
 
 class Search:
@@ -49,7 +49,9 @@ class Search:
                 if new not in seen:
                     seen.add(new)
                     stack.append(new)
-        self.roles = {(a.pact[ROLE], b.pact[ROLE], a.cell > b.cell) for a, b, _, _ in seen}
+        self.roles = {
+            (a.agreement[ROLE], b.agreement[ROLE], a.cell > b.cell) for a, b, _, _ in seen
+        }
         return len(seen), None
 
     def _starts(self):
@@ -63,20 +65,20 @@ class Search:
         )
 
     def _after(self, car, name, *arguments):
-        pact = np.array(car.pact)
-        getattr(self._code, name)(pact, *arguments)
-        return car._replace(pact=tuple(pact.tolist()))
+        agreement = np.array(car.agreement)
+        getattr(self._code, name)(agreement, *arguments)
+        return car._replace(agreement=tuple(agreement.tolist()))
 
     def _own(self, car):
-        pact, extent = np.array(car.pact), (car.lane - 0.25, car.lane + 0.25)
-        low, high = self._code.corridor(pact)
+        agreement, extent = np.array(car.agreement), (car.lane - 0.25, car.lane + 0.25)
+        low, high = self._code.corridor(agreement)
         found = [car._replace(lane=n) for n in LANES if abs(n - car.lane) == 1 and low < n < high]
-        if car.cell + 1 < (car.known if self._code.must_follow(pact) else self._cells):
+        if car.cell + 1 < (car.known if self._code.must_follow(agreement) else self._cells):
             found.append(car._replace(cell=car.cell + 1))
         found.append(self._after(car, "fall_behind", car.cell < car.known))
-        if car.pact[CEDED] < 2:
+        if car.agreement[CEDED] < 2:
             found.append(self._after(car, "cede", 1.0, *extent))
-        for place in BETWEEN if car.pact[NUMBER] < self._walls else ():
+        for place in BETWEEN if car.agreement[NUMBER] < self._walls else ():
             found += [self._after(car, "ask", side, place, *extent) for side in (LEFT, RIGHT)]
         return tuple(set(found) - {car})
 
@@ -98,7 +100,7 @@ def _pact(role, side=0.0, place=0.0):
 
 
 def _told(car):
-    return car.cell, None if car.pact[ROLE] == LEAD else (*car.pact[:GAINED], 0.0)
+    return car.cell, None if car.agreement[ROLE] == LEAD else (*car.agreement[:GAINED], 0.0)
 
 
 if __name__ == "__main__":

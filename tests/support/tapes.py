@@ -40,23 +40,23 @@ class Call(NamedTuple):
 def taping():
     """Gives each agent's calls by its index, and the agents themselves."""
     tapes, agents, depth = defaultdict(list), {}, [0]
-    for module in pkgutil.iter_modules(sim.agent.__path__):  # a run imports some kinds late
-        importlib.import_module(f"sim.agent.{module.name}")
+    for module in pkgutil.walk_packages(sim.agent.__path__, "sim.agent."):  # some come late
+        importlib.import_module(module.name)
 
     def taped(name, method):
         @functools.wraps(method)
         def call(agent, *arguments):
             if depth[0]:
                 return method(agent, *arguments)
-            before = [_freeze(agent, a) for a in arguments], not agent.memory.outbox.used
+            before = [_freeze(agent, a) for a in arguments], not agent.state.outbox.used
             shown = _joint_start(agent) if name == "start_newcomers" else []
             depth[0] += 1
             try:
                 answer = method(agent, *arguments)
             finally:
                 depth[0] -= 1
-            agents[agent.memory.index] = agent
-            tapes[agent.memory.index].append(Call(name, *before, shown, _outcome(agent, answer)))
+            agents[agent.state.index] = agent
+            tapes[agent.state.index].append(Call(name, *before, shown, _outcome(agent, answer)))
             return answer
 
         return call
@@ -70,9 +70,9 @@ def taping():
         yield tapes, agents
 
 
-def play(tape, agent, notes):
+def play(tape, agent, cache_size):
     """Yields each call with what this agent makes of it. Its packets come from a new store."""
-    store, outbox = Store(notes), agent.memory.outbox
+    store, outbox = Store(cache_size), agent.state.outbox
     agent.keeps_alive = store
     for call in tape:
         if call.outbox_was_empty:
@@ -91,7 +91,7 @@ def _shown(agent):
     """What the joint start tells a solver without a message."""
     blocks = getattr(agent, "blocks", {}).values()
     told = (array for block in blocks for array in (block.state, block.applied, block.schedules))
-    return [agent.memory.member_stamps, *told]
+    return [agent.state.member_stamps, *told]
 
 
 def _joint_start(agent):
@@ -103,7 +103,7 @@ def _freeze(agent, argument):
         return Arrivals([read(packet) for packet in argument.packets[: argument.count].tolist()])
     if isinstance(argument, Measurement):
         values = {name: copy.copy(getattr(argument, name)) for name in argument.native_type.fields}
-        block = agent.memory.problem.blocks[0]
+        block = agent.state.problem.blocks[0]
         # All agents use one measurement in turn, so its unused ends hold those of others.
         values["state"][block.state.size :] = values["inputs"][block.applied.size :] = np.nan
         values["parameters"][block.parameters.size :] = np.nan
@@ -126,10 +126,10 @@ def _thaw(argument, store):
 
 def _outcome(agent, answer):
     """The inputs' bits, each message's receiver and bytes, and any answer that is a number."""
-    outbox, messages, at = agent.memory.outbox, [], 0
+    outbox, messages, at = agent.state.outbox, [], 0
     while at < outbox.used:
         size, to = outbox.words[at : at + 2].tolist()
         messages.append((to, outbox.words[at + 2 :].tobytes()[:size]))
         at += 2 + (size + 7) // 8
     is_plain = isinstance(answer, int | float | list)
-    return agent.memory.inputs.tobytes(), messages, answer if is_plain else None
+    return agent.state.inputs.tobytes(), messages, answer if is_plain else None

@@ -3,7 +3,6 @@
 from network import draws
 from network.delivery import NO_MEMORY, UNSETTLED, Exchange, accept, address
 from network.draws import uniform
-from network.ledger import COLLISION, DELIVERED, HALF_DUPLEX, QUEUE, WEAK_SIGNAL
 from network.neighbours import squared_distance
 from network.packets import EVERYONE, NO_PACKET, Outbox, next_receiver, next_size, size_of
 from network.radio.lte.physical import SUBFRAME, Physical, block_error, subchannels_for
@@ -23,6 +22,7 @@ from network.radio.propagation import Propagation, gain, median_power
 from network.radio.shared import TOO_LARGE
 from network.radio.stations import Stations
 from network.radio.timers import NEVER, Timers, set_timer
+from network.statistics import COLLISION, DELIVERED, HALF_DUPLEX, QUEUE, WEAK_SIGNAL
 from solvers.native import Ints1, Struct, compiled
 
 # This timer is the end of the next subframe that is in use. Any other is the next message of the
@@ -132,8 +132,12 @@ def _verdict(medium: Medium, booking: Ints1, hearer: int, subframe: int) -> int:
 
 @compiled
 def _end_subframe(medium: Medium, subframe: int) -> bool:
-    """True if a message is in the exchange's batch. Then the subframe is not over yet."""
-    scheduler, batch, row = medium.scheduler, medium.exchange.batch, subframe % CALENDAR
+    """True if a message is in the exchange's fan-out. Then the subframe is not over yet."""
+    scheduler, fanout, row = (
+        medium.scheduler,
+        medium.exchange.fanout,
+        subframe % CALENDAR,
+    )
     if not medium.judged:
         _radiate(medium, subframe)
     while medium.judged < scheduler.booked[row]:
@@ -144,8 +148,8 @@ def _end_subframe(medium: Medium, subframe: int) -> bool:
             medium.outstanding -= 1
             end = (subframe + 1) * SUBFRAME
             address(medium.exchange, booking[PACKET], booking[RECEIVER], DELIVERED, end)
-            for i in range(batch.count):
-                batch.causes[i] = _verdict(medium, booking, batch.receivers[i], subframe)
+            for i in range(fanout.count):
+                fanout.causes[i] = _verdict(medium, booking, fanout.receivers[i], subframe)
             return True
     medium.judged = scheduler.booked[row] = 0
     due = NEVER
@@ -159,7 +163,7 @@ def _end_subframe(medium: Medium, subframe: int) -> bool:
 
 @compiled
 def advance(medium: Medium, until: int) -> bool:
-    """Run the events up to `until`. True if it stopped early, with a batch to be settled."""
+    """Run the events up to `until`. True if it stopped early, with a fan-out to be settled."""
     timers, stations = medium.timers, medium.stations
     while True:
         timer = timers.winners[1]

@@ -5,7 +5,6 @@ import math
 from network import draws
 from network.delivery import NO_MEMORY, UNSETTLED, Exchange, accept, address
 from network.draws import uniform
-from network.ledger import COLLISION, DELIVERED, HALF_DUPLEX, QUEUE, WEAK_SIGNAL
 from network.neighbours import squared_distance
 from network.packets import EVERYONE, NO_PACKET, Outbox, next_receiver, next_size, size_of
 from network.radio.propagation import Propagation, gain, median_power
@@ -33,6 +32,7 @@ from network.radio.wifi.access import (
 )
 from network.radio.wifi.congestion import ADAPTATION_INTERVAL, adapt, note_frame
 from network.radio.wifi.physical import DETECTION, airtime, frame_error
+from network.statistics import COLLISION, DELIVERED, HALF_DUPLEX, QUEUE, WEAK_SIGNAL
 from solvers.native import Floats1, Floats2, Ints1, Ints2, Struct, compiled
 
 NOBODY = -1
@@ -174,8 +174,8 @@ def _verdict(medium: Medium, sender: int, hearer: int, power: float) -> int:
 
 @compiled
 def _end_frame(medium: Medium, sender: int, now: int) -> bool:
-    """True if the frame had a payload, which is then in the exchange's batch."""
-    access, batch = medium.access, medium.exchange.batch
+    """True if the frame had a payload, which is then in the exchange's fan-out."""
+    access, fanout = medium.access, medium.exchange.fanout
     frames, first = access.frames, access.first[sender]
     packet, to = frames[sender, first, PACKET], frames[sender, first, RECEIVER]
     access.first[sender] = (first + 1) % frames.shape[1]
@@ -186,12 +186,12 @@ def _end_frame(medium: Medium, sender: int, now: int) -> bool:
     _assess(medium, sender, now)
     admit(access, sender, now)
 
-    batch.count = 0
+    fanout.count = 0
     if packet != NO_PACKET:
         medium.outstanding -= 1
         address(medium.exchange, packet, to, WEAK_SIGNAL, now)
-    for i in range(batch.count):
-        medium.verdict[batch.receivers[i]] = WEAK_SIGNAL
+    for i in range(fanout.count):
+        medium.verdict[fanout.receivers[i]] = WEAK_SIGNAL
     own = len(medium.stations.true_positions)
     for i in range(medium.hearer_count[sender]):
         hearer, power = medium.hearers[sender, i], medium.powers[sender, i]
@@ -207,8 +207,8 @@ def _end_frame(medium: Medium, sender: int, now: int) -> bool:
             medium.locked_on[hearer], medium.decoding[hearer] = NOBODY, 0
         if access.busy[hearer] and medium.locked_on[hearer] == NOBODY:
             _assess(medium, hearer, now)
-    for i in range(batch.count):
-        batch.causes[i] = medium.verdict[batch.receivers[i]]
+    for i in range(fanout.count):
+        fanout.causes[i] = medium.verdict[fanout.receivers[i]]
     return packet != NO_PACKET
 
 
@@ -235,7 +235,7 @@ def _adapt_gates(access: Access, now: int) -> None:
 
 @compiled
 def advance(medium: Medium, until: int) -> bool:
-    """Run the events up to `until`. True if it stopped early, with a batch to be settled."""
+    """Run the events up to `until`. True if it stopped early, with a fan-out to be settled."""
     access, timers = medium.access, medium.access.timers
     while True:
         timer = timers.winners[1]

@@ -12,7 +12,7 @@ from sim.errors import collected
 from sim.progress import Progress
 from sim.scenario.fields import Count, Seconds, Share
 from studies.experiments.benchmarks import presenting
-from studies.experiments.tables import pool_seeds
+from studies.experiments.summaries import pool_seeds
 
 Problem = Literal["oscillators", "tanks", "robot", "swap", "formation", "intersection"]
 SCHEMES = ("centralized", "remote", "decentralized", "sequential", "grouped", "admm")

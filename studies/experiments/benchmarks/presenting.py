@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from studies.experiments.tables import Headings, with_headings
+from studies.experiments.summaries import Headings, with_headings
 from studies.figures.style import BLUE, GREY, VERMILION, add_legend, new_figure, save
 from studies.report.page import Page, cell_text
 

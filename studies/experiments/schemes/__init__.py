@@ -15,7 +15,7 @@ from sim.scenario.fields import Count, Seconds, Share
 from studies.experiments.schemes import presenting
 from studies.experiments.schemes.critical_path import critical_path
 from studies.experiments.schemes.traffic import scenario
-from studies.experiments.tables import pool_seeds
+from studies.experiments.summaries import pool_seeds
 
 SCHEMES = {
     "centralized": {"controller.scheme": "centralized"},

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from studies.experiments.tables import Headings, with_headings
+from studies.experiments.summaries import Headings, with_headings
 from studies.figures.style import DASHES, MARKERS, add_legend, colour, new_figure, save
 from studies.report.page import Page, cell_text
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.agent.layout import get_numbers, put_numbers
+from sim.agent.wire.layout import get_numbers, put_numbers
 from solvers.native import Floats1, Ints1, address_of, compiled, pointer
 from support.runs import distance_from
 

@@ -3,7 +3,7 @@ import functools
 import numpy as np
 import pytest
 
-from sim.agent.offers import offer_size
+from sim.agent.controllers.admm.offers import offer_size
 from sim.simulation import Simulation
 from sim.sources.loading import read_scenario
 from support import own_problems

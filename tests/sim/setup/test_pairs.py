@@ -3,8 +3,8 @@ import warnings
 import pytest
 
 import sim
-from sim.setup.doubts import warn_of_doubts
-from sim.setup.fleet import Fleet
+from sim.interop.attaching import fleet_of
+from sim.setup.warnings import warn_of_settings
 from support.runs import cars
 
 SPRING = """
@@ -27,7 +27,7 @@ def spring(tmp_path, monkeypatch):
 def fleet(overrides=None, **coupling):
     couplings = [{"kind": "spring.py:Spring", "pairs": "chain", **coupling}]
     given = cars(*((30 * i, 0, 20) for i in range(4)), couplings=couplings)
-    return Fleet(sim.load_scenario(given, overrides))
+    return fleet_of(sim.load_scenario(given, overrides))
 
 
 @pytest.mark.parametrize(
@@ -85,12 +85,12 @@ ONE_WAY = {"network.graph": [[1, 2], [2, 3], [3, 4]], "network.directed": True}
 )
 def test_a_pair_that_the_network_never_joins_brings_a_warning(overrides, message):
     with pytest.warns(sim.ScenarioWarning, match=f"^couplings.1 .Spring.*{message}"):
-        warn_of_doubts(fleet(overrides), uses_network=True, has_station=False)
+        warn_of_settings(fleet(overrides), uses_network=True, has_station=False)
 
 
 def test_a_one_sided_pair_needs_only_one_way_and_a_joint_solver_none():
     with warnings.catch_warnings(action="error"):
-        warn_of_doubts(fleet(ONE_WAY, cooperative=False), uses_network=True, has_station=False)
+        warn_of_settings(fleet(ONE_WAY, cooperative=False), uses_network=True, has_station=False)
     with pytest.warns(sim.ScenarioWarning, match="^no effect") as told:
-        warn_of_doubts(fleet(ONE_WAY), uses_network=False, has_station=False)
+        warn_of_settings(fleet(ONE_WAY), uses_network=False, has_station=False)
     assert len(told) == 1

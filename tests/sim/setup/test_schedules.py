@@ -3,8 +3,8 @@ import hashlib
 import pytest
 
 import sim
+from sim.interop.attaching import fleet_of
 from sim.scenario.parameters import elements
-from sim.setup.fleet import Fleet
 from sim.setup.parameters import check_parameters
 from sim.sources.loading import checksums, named_files
 
@@ -19,7 +19,7 @@ def scenario(**agent):
 
 
 def vehicle(**agent):
-    return Fleet(scenario(**agent)).vehicles[0]
+    return fleet_of(scenario(**agent)).specs[0]
 
 
 def speeds(tmp_path, text, **keys):

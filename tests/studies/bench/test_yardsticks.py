@@ -60,4 +60,4 @@ def test_compared_steps_use_all_their_gmres_iterations(scenario):
     for duration in (0.1, 3.0, 10.0):
         replay = Replay(scenario, {"duration": duration, "controller.correctors": 0})
         replay()
-        assert replay.memory.problem.space.krylov.size == replay.controller.gmres_iterations
+        assert replay.state.problem.space.krylov.size == replay.controller.gmres_iterations

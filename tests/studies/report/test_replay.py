@@ -165,8 +165,8 @@ def test_a_shielded_car_shows_its_wall_and_whom_it_follows_and_leads(replay_of):
         pacts = page.evaluate("player.run.pacts(1, 0, player.poses)")
         road = page.evaluate("player.run.road")
     assert road == {"lanes": 2, "width": 7}
-    found = {pact["truth"]["agent"] + 1: pact for pact in pacts}
-    assert {n: pact["role"] for n, pact in found.items()} == {
+    found = {agreement["truth"]["agent"] + 1: agreement for agreement in pacts}
+    assert {n: agreement["role"] for n, agreement in found.items()} == {
         1: "follower",
         3: "wall",
         4: "followed",

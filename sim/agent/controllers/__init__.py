@@ -1,0 +1,1 @@
+"""The stage of the pipeline that makes a plan, or waits."""

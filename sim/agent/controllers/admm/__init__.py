@@ -1,0 +1,1 @@
+"""ADMM: a controller that agrees with its partners in rounds of messages."""

@@ -1,0 +1,170 @@
+"""An agent whose inputs pass through a shield, and the shield's way to and from the network."""
+
+import numpy as np
+
+from network.arrays import grown
+from network.packets import (
+    EVERYONE,
+    Inbox,
+    cache_of,
+    content_of,
+    finish_message,
+    has_room,
+    next_message,
+    release,
+    reserve,
+    sender_of,
+    size_of,
+)
+from sim.agent import neighbours
+from sim.agent.base import Agent
+from sim.agent.controllers.mpc import Planner
+from sim.agent.controllers.own import OwnController
+from sim.agent.neighbours import PACKET, SENDER, receive
+from sim.agent.prediction import CACHED_PATH, anchor_of
+from sim.agent.state import AgentState
+from sim.agent.wire.layout import MOTION, PATH, SHIELD, WORD, kind_of, put_header, stamp_of
+from sim.observations import Measurement
+from sim.traffic.shield import constraints, encoding, filtering
+from sim.traffic.shield.liveness import brief_driver
+from sim.traffic.shield.peers import IS_SHIELDED, state_for
+from sim.traffic.shield.state import Shield
+from solvers.native import Floats2, compiled, compiled_apart
+from solvers.schedules import scheduled
+
+_ROWS_PER_VEHICLE = 4  # that one piece of news may add, on a circuit
+
+
+class Shielded(Agent):
+    """Goes before a controller's class. `shield.inputs` is what reaches the plant."""
+
+    shield: Shield
+
+    def fit_shield(self, shield: Shield, is_heard: bool) -> None:
+        self.shield, self.state.inputs = shield, shield.inputs
+        self.state.mail_kinds |= 1 << SHIELD
+        shield.has_radio = is_heard
+        _ = protect.unchecked
+
+    def appear(self, measurement: Measurement) -> None:
+        """Work out the statement with which it would be introduced now."""
+        _appear.unchecked(self.shield, self.state, measurement)
+
+    def meet(self, statements: Floats2, walls: float) -> None:
+        """The introduction: others' true statements, handed over like a measurement."""
+        self._make_room(_ROWS_PER_VEHICLE * len(statements))
+        constraints.meet.unchecked(self.shield, np.ascontiguousarray(statements), walls)
+        _brief.unchecked(self.shield)
+
+    def part_from(self, other: int) -> None:
+        self._make_room(1)
+        constraints.part_from.unchecked(self.shield, other)
+
+    def protect(self, measurement: Measurement, inbox: Inbox, holds: bool) -> None:
+        """Filter the controller's input, or where that is late and it `holds`, the one in force."""
+        state = self.state
+        while rows := protect.unchecked(state, self.shield, measurement, inbox, holds):
+            neighbours.make_room(state, inbox)
+            self._make_room(rows)
+            reserve(state.outbox, WORD + encoding.largest.unchecked(self.shield.peers.count + rows))
+
+    def lose_controller(self) -> None:
+        self.shield.is_alone, self.state.mail_kinds = True, 1 << SHIELD
+
+    def _make_room(self, rows: int) -> None:
+        peers = self.shield.peers
+        if peers.count + rows > len(peers.rows):
+            peers.rows = grown(peers.rows, peers.count + rows + peers.count // 4)
+
+
+class ShieldedPlanner(Shielded, Planner):
+    pass
+
+
+class ShieldedOwnController(Shielded, OwnController):
+    pass
+
+
+@compiled
+def _take_parameters(shield: Shield, agent: AgentState, measurement: Measurement) -> None:
+    """Its own copy, since the controller's has the advice written into it."""
+    schedules, now = agent.problem.blocks[0].schedules, measurement.time / 1e9
+    for i in range(shield.parameters.size):
+        place = shield.car.places[i]
+        shield.parameters[i] = scheduled(schedules, place, now, measurement.parameters[place])
+
+
+@compiled
+def _appear(shield: Shield, agent: AgentState, measurement: Measurement) -> None:
+    _take_parameters(shield, agent, measurement)
+    filtering.appear(shield, measurement)
+
+
+@compiled
+def _brief(shield: Shield) -> None:
+    constraints.gather_constraints(shield)
+    brief_driver(shield, 0.0)
+
+
+@compiled_apart
+def _hear_unshielded(agent: AgentState, shield: Shield, packet: int) -> None:
+    """A vehicle without a shield tells where it is with the first node of its path."""
+    anchor_of(agent.config, packet)
+    block, seen = agent.config.models[sender_of(packet)].block, shield.seen
+    path, width = cache_of(packet, CACHED_PATH), block.path.shape[1]
+    for axis in range(2):
+        first = axis * width
+        seen[axis], seen[2 + axis] = path[first], (path[first + 1] - path[first]) / block.step
+        seen[5 + axis] = 2 * path[(2 + axis) * width] - shield.clearance
+    seen[4] = seen[7] = seen[8] = 0.0
+    state_for(shield.envelope, seen, seen[7:], shield.peers.news)
+    shield.peers.news[IS_SHIELDED] = False
+    encoding.note_arrival(shield, sender_of(packet), stamp_of(packet))
+
+
+@compiled
+def _read_mail(agent: AgentState, shield: Shield) -> None:
+    mail, kept = agent.mail, 0
+    for i in range(mail.count):
+        packet = mail.packets[i]
+        if kind_of(packet) == SHIELD:
+            body, end = content_of(packet) + WORD, content_of(packet) + size_of(packet)
+            encoding.read(shield, sender_of(packet), stamp_of(packet), body, end)
+            release(packet)
+        else:
+            mail.packets[kept] = packet
+            kept += 1
+    mail.count = kept
+    for row in range(agent.neighbour_count):
+        sender, packet = agent.neighbours[row, SENDER], agent.neighbours[row, PACKET]
+        is_told = not shield.shielded[sender] and kind_of(packet) in (PATH, MOTION)
+        if is_told and encoding.is_new(shield, sender, stamp_of(packet)):
+            _hear_unshielded(agent, shield, packet)
+
+
+@compiled
+def protect(
+    agent: AgentState, shield: Shield, measurement: Measurement, inbox: Inbox, holds: bool
+) -> int:
+    """Returns 0, or with nothing done, for how many more rows there must first be room."""
+    peers, now, outbox = shield.peers, measurement.time, agent.outbox
+    news = agent.mail.count + inbox.count + agent.neighbour_count + measurement.detection_count
+    rows = min(news, shield.shielded.size) + 1
+    rows = _ROWS_PER_VEHICLE * rows + 2 * peers.count if peers.lap > 0.0 else rows
+    if peers.count + rows > peers.rows.shape[0] or not receive(agent, inbox, now):
+        return rows
+    if not has_room(outbox, WORD + encoding.largest(peers.count + rows)):
+        return rows
+    _take_parameters(shield, agent, measurement)
+    elapsed = filtering.measure(shield, measurement)
+    _read_mail(agent, shield)
+    wanted = measurement.inputs if holds else agent.problem.blocks[0].applied
+    filtering.let_through(shield, measurement, wanted, elapsed)
+    if shield.has_radio and now >= shield.next_message:
+        interval, start = agent.config.protocol.interval, next_message(outbox)
+        is_on_time = now - shield.next_message < interval
+        shield.next_message = (shield.next_message if is_on_time else now) + max(interval, 1)
+        finish_message(
+            outbox, encoding.write(shield, put_header(start, SHIELD, now, 0)) - start, EVERYONE
+        )
+    return 0

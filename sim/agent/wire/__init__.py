@@ -1,0 +1,1 @@
+"""The bytes of messages: their layout, and how they are written and checked."""
