@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: .venv/.installed
 	$(BIN)/dmpc run five-cars -o results/demo.h5 --force
@@ -9,6 +9,9 @@ demo: .venv/.installed
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -q -n 2
+
+test-slow: .venv/.installed-dev
+	$(BIN)/pytest -q -n 2 --slow -m slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,7 +1,16 @@
 def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
     laws = parser.getgroup("laws")
     laws.addoption("--scenarios", type=int, default=20, help="generated scenarios for each law")
     laws.addoption("--first-seed", type=int, default=0, help="of the generated scenarios")
+
+
+def pytest_collection_modifyitems(config, items):
+    slow = [
+        item for item in items if item.get_closest_marker("slow") and not config.getoption("slow")
+    ]
+    config.hook.pytest_deselected(items=slow)
+    items[:] = [item for item in items if item not in slow]
 
 
 def pytest_generate_tests(metafunc):

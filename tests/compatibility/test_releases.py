@@ -13,6 +13,7 @@ import sim
 from support import promises
 
 RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
+PROGRAMS = [path for folder in RELEASES[1:] for path in sorted(folder.glob("*.py"))]
 
 
 def each_release_with(name):
@@ -47,7 +48,7 @@ def test_a_program_written_for_a_release_runs(release, tmp_path, monkeypatch):
     assert sim.load("new.h5").summary["overtakes"] == 1
 
 
-@pytest.mark.parametrize("program", sorted(RELEASES[1].glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("program", PROGRAMS, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_program_for_what_came_later_runs(program, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(program), run_name="__main__")
