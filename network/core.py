@@ -24,7 +24,17 @@ from network.delivery import (
 )
 from network.links import LinkRule, Outage, new_links
 from network.neighbours import is_stale, new_neighbours, rebuild
-from network.packets import EVERYONE, SENT, Outbox, Store, next_receiver, pack, release, sender_of
+from network.packets import (
+    EVERYONE,
+    SENT,
+    Inbox,
+    Outbox,
+    Store,
+    next_receiver,
+    pack,
+    release,
+    sender_of,
+)
 from network.queues import new_queues
 from network.transit import BEFORE_THE_START, COPIES, discard, enqueue
 from solvers.native import Floats2, Ints1, Ints2, compiled, store_int
@@ -35,7 +45,7 @@ class Network:
 
     The caller moves the stations by writing to `positions`. `rank` orders the stations that wake
     at one instant. `slot_times` has each sender's nominal interval between messages, and `notes`
-    is the number of doubles that receivers may note on a packet.
+    is the number of doubles in each packet's decode cache.
     """
 
     # When set, this must be called at each instant before `collect` is.
@@ -120,6 +130,25 @@ class Network:
     def set_listening(self, station: int, listening: bool) -> None:
         """A station that is not listening neither gets new messages nor counts as a receiver."""
         self.exchange.listening[station] = listening
+
+    def stop_listening(self, station: int) -> None:
+        """And count what has arrived for it, which it will never collect."""
+        self.set_listening(station, False)
+        discard.unchecked(self.transit, station, self._env.now)
+
+    def collect(self, station: int, now: int, same_instant: bool = True) -> Inbox:
+        """What has arrived for a station, which must empty the inbox. See `transit.collect`."""
+        if self.before_collect:
+            self.before_collect()
+        transit.collect.unchecked(self.transit, station, now, same_instant)
+        return self.transit.inbox
+
+    def reach_station_anywhere(self) -> None:
+        """From now on the base station is never out of range."""
+        near = self.exchange.near
+        near.everywhere = self._stations - 1
+        if not near.fixed:
+            rebuild(near)
 
     def expect_absence(self, station: int, time: int) -> None:
         """What would reach it from then on is lost."""

@@ -93,7 +93,10 @@ def find_receivers(exchange: Exchange, sender: int, to: int) -> None:
         if (
             (to == EVERYONE or to == receiver)  # noqa: SIM109
             and exchange.listening[receiver] != 0
-            and squared_distance(near.positions, sender, near.positions, receiver) <= limit
+            and (
+                squared_distance(near.positions, sender, near.positions, receiver) <= limit
+                or near.everywhere in (sender, receiver)
+            )
         ):
             fanout.receivers[count] = receiver
             count += 1

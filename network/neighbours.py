@@ -27,6 +27,7 @@ class Neighbours(Struct):
     anchors: Floats2  # the positions when the lists were built
     check_interval: int
     next_check: int = 0
+    everywhere: int = -1  # a station that is never out of reach
 
 
 def new_neighbours(
@@ -59,6 +60,9 @@ def rebuild(near: Neighbours) -> None:
     near.anchors[:] = near.positions
     tree = KDTree(near.positions)
     a, b = tree.query_pairs(near.reach * (1 + _SKIN), output_type="ndarray").astype(np.int64).T
+    if (hub := near.everywhere) >= 0:
+        is_other, others = (a != hub) & (b != hub), np.delete(np.arange(stations), hub)
+        a, b = np.append(a[is_other], others), np.append(b[is_other], np.full_like(others, hub))
     _fill(near, np.sort(np.concatenate([a * stations + b, b * stations + a])))
 
 

@@ -1,7 +1,7 @@
 """Packets of bytes, and the outbox and inbox through which a station sends and gets them.
 
 A packet is an address. Its bytes are stored once, however many stations get it, and never
-change or move. Beside them is room for notes: what any receiver would work out from the bytes
+change or move. Beside them is a decode cache: what any receiver would work out from the bytes
 need be worked out only by the first. Whoever is given a packet must `release` it.
 """
 
@@ -123,6 +123,16 @@ def read(packet: int) -> tuple[int, bytes]:
     return sender_of.unchecked(packet), content
 
 
+def take_all(outbox: Outbox) -> list[tuple[int, bytes]]:
+    """Empty an outbox for Python: the receiver and the bytes of each message."""
+    messages, at, end, outbox.used = [], 0, outbox.used, 0
+    while at < end:
+        size, to = outbox.words[at : at + _RECORD_HEAD].tolist()
+        first, at = at + _RECORD_HEAD, at + _RECORD_HEAD + (size + 7) // 8
+        messages.append((to, outbox.words[first:at].tobytes()[:size]))
+    return messages
+
+
 @compiled
 def sender_of(packet: int) -> int:
     return load_int(packet + _SENDER)
@@ -146,7 +156,7 @@ def cache_of(packet: int, first: int) -> Pointer:
 
 @compiled
 def is_first_reader(packet: int) -> bool:
-    """True once for each packet: the caller is to fill in the notes."""
+    """True once for each packet: the caller is to fill the decode cache."""
     if load_int(packet + _DECODED):
         return False
     store_int(packet + _DECODED, 1)

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from sim.running import load_scenario, run
     from sim.scenario.fields import Section
     from sim.scenario.schema import Scenario
+    from sim.standalone import make_agent
+    from sim.stepping import start
 else:
     __getattr__ = lazy_names(
         __name__,
@@ -20,7 +22,9 @@ else:
             "Sweep": "sim.results",
             "load": "sim.results",
             "load_scenario": "sim.running",
+            "make_agent": "sim.standalone",
             "run": "sim.running",
+            "start": "sim.stepping",
         },
     )
 
@@ -36,7 +40,9 @@ __all__ = [
     "Sweep",
     "load",
     "load_scenario",
+    "make_agent",
     "run",
+    "start",
 ]
 
 

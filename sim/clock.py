@@ -9,7 +9,7 @@ from simpy.events import EventPriority
 from vehicles.tracks import SECOND
 
 __all__ = [
-    *("EARLY", "FIRST", "LAST", "NEVER", "SECOND"),
+    *("AFTER_LAST", "EARLY", "FIRST", "LAST", "LATE", "NEVER", "NEXT", "SECOND", "VERY_LAST"),
     *("Alarm", "Process", "Rendezvous", "Turn", "nanoseconds"),
 ]
 
@@ -17,12 +17,18 @@ Process = Generator[simpy.Event, Any, None]
 
 NEVER = 2**62
 
+NEXT = EventPriority(-2)
+"""At once, which leaves the order of all other events as it is."""
 FIRST = EventPriority(-1)
 """The world moves before anything else happens."""
 EARLY = EventPriority(0)
 """Then agents enter, leave and get new targets, before any of them acts."""
+LATE = EventPriority(2)
+"""After the instant's ordinary events."""
 LAST = EventPriority(3)
 """After every agent has acted and every message of the instant has arrived."""
+AFTER_LAST, VERY_LAST = EventPriority(4), EventPriority(5)
+"""For those that must see the outcome of what happens at `LAST`, and of that."""
 
 
 def nanoseconds(seconds: float) -> int:
@@ -56,13 +62,13 @@ class Alarm:
 class Rendezvous:
     """A wait of no time. All who meet in it listen before any goes on, so no order matters."""
 
-    def __init__(self, env: simpy.Environment) -> None:
-        self._env = env
+    def __init__(self, env: simpy.Environment, priority: EventPriority = LAST) -> None:
+        self._env, self._priority = env, priority
         self._listeners: list[Callable[[], None]] = []
 
     def meet(self, listen: Callable[[], None]) -> simpy.Event:
         if not self._listeners:
-            self._event = Turn(self._env, 0, LAST)
+            self._event = Turn(self._env, 0, self._priority)
             self._event.callbacks.append(self._let_all_listen)
         self._listeners.append(listen)
         return self._event

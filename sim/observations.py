@@ -1,5 +1,10 @@
 """What an agent is given of the world, and what it makes of its neighbours."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.kernels import CompiledModel
 from solvers.native import Floats1, Floats2, Ints1, Ints2, Struct
 
 VEHICLE, ALONG, ACROSS, ALONG_SPEED, ACROSS_SPEED, HEADING, LENGTH, WIDTH = range(8)
@@ -18,6 +23,20 @@ class Measurement(Struct):
     parameters: Floats1  # its own, with the targets that it has now
     detection_count: int = 0
     detections: Floats2  # what its sensor sees
+
+
+def new_measurement(models: Sequence[CompiledModel], detections: int) -> Measurement:
+    """With room for an agent of any of these models."""
+
+    def room_for(part: str) -> Floats1:
+        return np.zeros(max((len(getattr(model, part)) for model in models), default=0))
+
+    return Measurement(
+        state=room_for("states"),
+        inputs=room_for("inputs"),
+        parameters=room_for("parameters"),
+        detections=np.zeros((detections, DETECTION_SIZE)),
+    )
 
 
 class Beliefs(Struct):

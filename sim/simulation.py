@@ -1,102 +1,96 @@
 """A scenario as simpy processes, run in chunks of rows."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 import simpy
 
-from network.core import USUAL_CODE
-from sim.agent.factory import decode_cache_size, message_size
+from network.core import USUAL_CODE, Network
+from sim.agent.factory import Messaging, decode_cache_size, message_size, slot_times
+from sim.agent.neighbours import gather, receive
+from sim.agent.pipeline import prepare
 from sim.clock import NEVER, SECOND, nanoseconds
 from sim.errors import warn
 from sim.interop.attaching import fleet_of, world_of
+from sim.loop.assembly import check_agents
+from sim.loop.caller import Paused
+from sim.loop.loop import Loop
+from sim.loop.nodes import take_measurement
+from sim.loop.recording import record_solve
 from sim.results.columns import Rows
 from sim.results.logs import ROLE_COLUMNS
 from sim.results.tally import Tally
-from sim.scenario.reads import checking
+from sim.scenario.network import NetworkSettings
+from sim.scenario.reads import Key, checking
 from sim.scenario.schema import Scenario
 from sim.schemes import scheme_of
-from sim.schemes.base import slot_times
-from sim.schemes.custom import check_own_controllers
 from sim.setup.channels import build_network, check_network
-from sim.setup.checks import check_fleet
 from sim.setup.fixed_tables import COLUMNS, fixed_tables, message_rows
 from sim.setup.fleet import Fleet
-from sim.setup.guarantee import check_tightening, warn_unless_guaranteed
+from sim.setup.guarantee import warn_unless_guaranteed
 from sim.setup.singularities import likely_causes, warn_of_flat_costs, warn_of_singular_starts
 from sim.setup.warnings import warn_of_settings
 from sim.world.checks import check_plants, warn_of_unused_plant_parameters
 from sim.world.referee import tick
+from solvers import continuation, exact
 from solvers.garbage import rarely_collecting
-from solvers.native import compiling_aside
+from solvers.native import Compiled, compiling_aside
 
 _SOLVES_PER_CHUNK = 10_000
+_SECONDS_PER_CHUNK = 0.5  # of computing, after which Ctrl-C is served and progress is shown
 _MOST_ROWS = 2e7  # that `record = "auto"` will write
 _USUAL_RECEIVERS = 32
 
 
-def check(scenario: Scenario) -> Fleet:
+def check(scenario: Scenario, stepped: Collection[int] = ()) -> Fleet:
     """Raise `ScenarioError` for whatever would stop the scenario from starting."""
-    fleet, scheme = fleet_of(scenario), scheme_of(scenario)
+    fleet = fleet_of(scenario, stepped)
+    check_agents(fleet)
     with checking():
-        check_fleet(fleet)
         check_plants(fleet)
-        check_own_controllers(fleet)
-        scheme.check(fleet)
-        check_network(scenario.network, len(fleet.specs), _largest(fleet), scheme.has_station)
-    if scenario.controller.tightening:
-        check_tightening(fleet)
+        has_station = scenario.controller.traits.has_station
+        check_network(scenario.network, len(fleet.specs), _largest(fleet), has_station)
     return fleet
 
 
 class Simulation:
     @rarely_collecting()
-    def __init__(self, scenario: Scenario, closing: contextlib.ExitStack | None = None) -> None:
-        """`closing` is to release what other simulators hold, however the run ends."""
+    def __init__(
+        self,
+        scenario: Scenario,
+        closing: contextlib.ExitStack | None = None,
+        stepped: Collection[int] | None = None,
+    ) -> None:
+        """`closing` is to release what other simulators hold, however the run ends.
+
+        The run pauses before each sample of the agents with the indices `stepped`, or if that is
+        empty, after each sample time.
+        """
+        scheme, traits = scheme_of(scenario), scenario.controller.traits
         if closing:  # the model and the world are compiled first, and these meanwhile
-            closing.enter_context(
-                compiling_aside([*scheme_of(scenario).usual_code(scenario), *USUAL_CODE])
-            )
-        self.fleet = fleet = check(scenario)
-        scheme, count = scheme_of(scenario), len(fleet.specs)
-        warn_of_settings(fleet, scheme.uses_network, scheme.has_station)
-        warn_of_singular_starts(fleet)
-        warn_of_flat_costs(fleet)
-        warn_of_unused_plant_parameters(fleet)
-        if fleet.reachable_sets:
-            warn_unless_guaranteed(fleet, fleet.reachable_sets)
+            closing.enter_context(compiling_aside([*scheme.usual_code(), *_usual_code(scenario)]))
+        self.fleet = fleet = check(scenario, stepped or ())
+        self._pauses_always = stepped is not None and not stepped
+        self._tables_due: dict[str, Rows] = {}
+        _warn_at_start(fleet)
         self._end = nanoseconds(scenario.duration)
         self._solve_rate = sum(1 / spec.sample_time for spec in fleet.specs)
         self._solve_rate *= fleet.demand.attendance if fleet.demand else 1.0
         self._level = self._choose_level(scenario)
         self._env = env = simpy.Environment()
-        self._world = world = world_of(fleet, self._level, count + scheme.has_station)
+        self._world = world = world_of(fleet, self._level, len(fleet.specs) + traits.has_station)
         if closing:
             closing.callback(world.close)
         _ = tick.unchecked  # simpy would keep a Ctrl-C during this until all else is compiled too
         env.process(world.move(env, self._end))
         env.run(until=env.timeout(0))  # the network and the start need the plants' places
         self._tally = Tally(world.constraints, likely_causes(fleet))
-        self._network = build_network(
-            scheme.network_settings(scenario),
-            env,
-            seed=scenario.seed,
-            positions=world.scene.positions,
-            rank=np.append(fleet.rank, count) if scheme.has_station else fleet.rank,
-            cache_size=decode_cache_size(fleet),
-            slot_times=slot_times(fleet, scheme.messaging(scenario), scheme.has_station),
-            largest_message=_largest(fleet),
-            sample_time=nanoseconds(scenario.controller.sample_time),
-            end=self._end,
-            record=self._level == "full",
-            has_station=scheme.has_station,
-            is_star=scheme.has_station,
-        )
-        self.scheme = scheme(env, fleet, world.scene, self._network)
-        self.scheme.let_in = world.let_in
-        world.tell, self._has_late_tables = self.scheme.learn, world.has_late_tables
+        self._network = self._build_network(scheme.messaging(scenario))
+        self.loop = Loop(env, fleet, world, self._network, scheme)
+        world.tell, self._has_late_tables = self.loop.learn, world.has_late_tables
         self.columns = world.columns | COLUMNS
         if scenario.controller.shield:
             self.columns |= {"roles": ROLE_COLUMNS}
@@ -104,7 +98,7 @@ class Simulation:
     @rarely_collecting()
     def start(self) -> None:
         """Solve for the start and launch the processes. No agent has taken a sample yet."""
-        self.scheme.start()
+        self.loop.start()
 
     def advance(self, until: int) -> None:
         """Let everything happen that is due up to and including `until`, in nanoseconds."""
@@ -112,26 +106,40 @@ class Simulation:
         while peek() <= until:
             step()
 
-    def chunks(self) -> Iterator[tuple[float, dict[str, Rows]]]:
-        """From the start on: the time reached, and the rows that are new since the last chunk."""
+    def chunks(self) -> Iterator[tuple[float, dict[str, Rows]] | None]:
+        """From the start on: the time reached, and the rows that are new since the last chunk.
+
+        None is a pause, in which the caller is to answer for those in `loop.caller.asked`.
+        """
         self.start()
-        tables = {} if self._has_late_tables else self._fixed_tables()
+        self._tables_due = {} if self._has_late_tables else self._fixed_tables()
+        if self._pauses_always:
+            yield None
         reached, stride = 0, max(1, int(_SOLVES_PER_CHUNK / self._solve_rate))
+        piece = min(stride, *(spec.sample_time for spec in self.fleet.specs))
         while reached < self._end:
-            reached = min(reached + stride, self._end)
-            try:
-                self.advance(reached)
-            except Exception:
-                if self._world.scene.time:  # the way to it is worth seeing
-                    yield self._world.scene.time / SECOND, tables | self._take_rows()
-                raise
+            goal, deadline = min(reached + stride, self._end), perf_counter() + _SECONDS_PER_CHUNK
+            while reached < goal and perf_counter() < deadline:
+                reached = min(reached + piece, goal)
+                try:
+                    while not self._has_advanced(reached):
+                        yield None
+                except Exception:
+                    if self._world.scene.time:  # the way to it is worth seeing
+                        yield self.last_chunk()
+                    raise
+                if self._pauses_always and reached < self._end:
+                    yield None
             if reached == self._end:
                 self._network.finish()
                 self._world.warn_at_end()
-                self.scheme.warn_at_end()
-                tables |= self._late_tables()
-            yield reached / SECOND, tables | self._take_rows()
-            tables = {}
+                self.loop.warn_at_end()
+                self._tables_due |= self._late_tables()
+            yield reached / SECOND, self._take_rows()
+
+    def last_chunk(self) -> tuple[float, dict[str, Rows]]:
+        """The chunk under way, of a run that goes no further."""
+        return self._world.scene.time / SECOND, self._take_rows()
 
     def held_rows(self) -> dict[str, Rows]:
         """If the run stops early: those that the summary counts and no chunk has given yet."""
@@ -143,6 +151,34 @@ class Simulation:
         first = ("overtakes", "collisions", "min_gap", "peak_lateral", "cost", "delivery_ratio")
         return {name: figures[name] for name in first} | figures | {"record": self._level}
 
+    def _has_advanced(self, until: int) -> bool:
+        try:
+            self.advance(until)
+        except Paused:
+            return False
+        return True
+
+    def _build_network(self, messaging: Messaging) -> Network:
+        fleet, scenario = self.fleet, self.fleet.scenario
+        traits, settings = scenario.controller.traits, scenario.network
+        if not traits.uses_network:  # shields and own controllers hear each other at once
+            settings = NetworkSettings().model_copy(update={"range": fleet.radio_range})
+        return build_network(
+            settings,
+            self._env,
+            seed=scenario.seed,
+            positions=self._world.scene.positions,
+            rank=np.append(fleet.rank, len(fleet.specs)) if traits.has_station else fleet.rank,
+            cache_size=decode_cache_size(fleet),
+            slot_times=slot_times(fleet, messaging),
+            largest_message=_largest(fleet),
+            sample_time=nanoseconds(scenario.controller.sample_time),
+            end=self._end,
+            record=self._level == "full",
+            has_station=traits.has_station,
+            is_star=traits.has_station and not scenario.controller.shield,
+        )
+
     def _fixed_tables(self) -> dict[str, Rows]:
         tables = fixed_tables(self.fleet, self._world.agent_columns())
         return tables | self._world.fixed_tables()
@@ -153,16 +189,16 @@ class Simulation:
         return self._fixed_tables() if is_due else {}
 
     def _take_rows(self) -> dict[str, Rows]:
-        world = self._world
-        tables = world.take_rows() | self.scheme.take_rows()
+        world, due, self._tables_due = self._world, self._tables_due, {}
+        tables = world.take_rows() | self.loop.take_rows()
         self._tally.count_events(tables["events"])
         until = world.judged_until() if world.scene.time < self._end else NEVER
         tables["events"] = self._tally.release_events(until / SECOND)
         self._tally.count_solves(tables["solver"])
         if self._level == "summary":
-            return {"events": tables["events"]}
+            return due | {"events": tables["events"]}
         log = self._network.take_log()
-        return tables | {"messages": message_rows(log, world.scene.count)}
+        return due | tables | {"messages": message_rows(log, world.scene.count)}
 
     def _choose_level(self, scenario: Scenario) -> str:
         if scenario.record != "auto":
@@ -178,8 +214,30 @@ class Simulation:
         return level
 
 
+def _usual_code(scenario: Scenario) -> list[Compiled]:
+    """What every run is likely to need, whatever its model: the last needed comes first."""
+    with checking():
+        method = exact if scenario.controller.constraints == "exact" else continuation
+    starting = method.start, prepare, take_measurement
+    return [record_solve, gather, receive, method.step, *starting, tick, *USUAL_CODE]
+
+
+def _warn_at_start(fleet: Fleet) -> None:
+    warn_of_settings(fleet)
+    warn_of_singular_starts(fleet)
+    warn_of_flat_costs(fleet)
+    warn_of_unused_plant_parameters(fleet)
+    if fleet.reachable_sets:
+        warn_unless_guaranteed(fleet, fleet.reachable_sets)
+    if not fleet.scenario.controller.traits.solves_jointly:
+        for coupling in (coupling for coupling in fleet.couplings if coupling.compiled.has_terms):
+            Key(coupling.settings, "cooperative").read()  # it acts where agents solve apart
+
+
 def _largest(fleet: Fleet) -> int:
     messaging = scheme_of(fleet.scenario).messaging(fleet.scenario)
-    senders = (v for v in fleet.specs if v.settings.radio and not v.custom)
-    foreseen = (v for v in senders if fleet.shares_plans or not v.is_controlled)
+    senders = (v for v in fleet.specs if v.settings.radio and (messaging.station or not v.custom))
+    foreseen = (
+        v for v in senders if fleet.shares_plans or messaging.station or not v.is_controlled
+    )
     return max((message_size(fleet, messaging, spec) for spec in foreseen), default=0)

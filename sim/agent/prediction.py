@@ -1,6 +1,6 @@
 """A sender's path, from its message and from what was declared at the start.
 
-The first receiver of a packet rolls the path out into its notes, and the others use that.
+The first receiver of a packet rolls the path out into its decode cache, and the others use that.
 """
 
 import math
@@ -9,6 +9,7 @@ from network.packets import cache_of, content_of, is_first_reader, sender_of, si
 from sim.agent.configuration import Configuration, KnownModel
 from sim.agent.wire.layout import (
     DERIVATIVE,
+    LARGEST_NUMBER,
     MOTION,
     PATH,
     PLAN,
@@ -99,7 +100,7 @@ def _decode(config: Configuration, packet: int) -> None:
 
 @compiled
 def anchor_of(config: Configuration, packet: int) -> float:
-    """Also makes sure that the notes are filled in."""
+    """The age in seconds at which a packet's cached path holds. The first call decodes it."""
     if is_first_reader(packet):
         _decode(config, packet)
     return cache_of(packet, 0)[0]
@@ -112,7 +113,7 @@ def is_extrapolated(config: Configuration, packet: int) -> bool:
 
 @compiled_loops
 def _slide(kernels: Kernels, block: Block, packet: int, by: float, out: Floats2) -> None:
-    """Move along the noted path by `by` seconds, taking ṗ from its slope."""
+    """Move along the cached path by `by` seconds, taking ṗ from its slope."""
     steps, values, kind = block.steps, kernels.shared + kernels.traits, kind_of(packet)
     nodes = min(by / block.step, 1e15)
     whole = min(max(math.floor(nodes), 0), steps)
@@ -151,3 +152,17 @@ def predict(config: Configuration, packet: int, age: float, out: Floats2) -> Non
             for row in range(kernels.shared):
                 for node in range(model.block.steps + 1):
                     out[row, node] += late * out[kernels.shared + kernels.traits + row, node]
+
+
+@compiled
+def has_finite_path(config: Configuration, packet: int) -> bool:
+    """Finite numbers can still roll out to none. True for a message that tells of no path."""
+    if kind_of(packet) > PATH:
+        return True
+    anchor_of(config, packet)
+    model, path = config.models[sender_of(packet)], cache_of(packet, CACHED_PATH)
+    is_sound = True
+    for row in range(model.kernels.shared + model.kernels.traits):
+        for node in range(model.block.steps + 1):
+            is_sound &= abs(path[row * model.block.path.shape[1] + node]) <= LARGEST_NUMBER
+    return is_sound

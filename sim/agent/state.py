@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from network.packets import Inbox, Outbox
 from sim.agent.configuration import Configuration
+from sim.agent.filters.tube import TubeFilter
 from sim.clock import NEVER, SECOND
 from sim.observations import Beliefs, Measurement
-from sim.traffic.assistance import Assistant
+from sim.traffic.advice import Assistant
 from solvers.blocks import Block
 from solvers.methods import Method
 from solvers.native import Floats1, Ints1, Ints2, Struct, compiled
@@ -40,12 +41,13 @@ class AgentState(Struct):
     assist_all: Callable[[Assistant, Problem, Beliefs, Ints1, float], None]  # in a joint solve
 
     # Acting.
-    inputs: Floats1
+    tube: TubeFilter
+    inputs: Floats1  # to apply. With no filter, this is its block's `applied`
     last_input: int = -NEVER  # when `follow` last changed the input,
     input_gap: int = 0  # and how long before that it had
 
     # Sending.
-    label: int  # the kind of its messages with their flags, or 0 if it has no radio
+    label: int  # the kind of its messages with their flags, or 0 if it sends none
     outbox: Outbox
     last_packet: int = 0  # a copy of the last plan sent, where drift decides when to send
     last_sent: int = -NEVER
@@ -54,15 +56,18 @@ class AgentState(Struct):
 
 
 @compiled
-def take_into(block: Block, measurement: Measurement) -> None:
+def estimate(agent: AgentState, measurement: Measurement, block: Block) -> None:
+    """Fill a block with what a controller is to take for the agent's present."""
     copy(block.state, measurement.state, block.state.size)
     copy(block.applied, measurement.inputs, block.applied.size)
     copy(block.parameters, measurement.parameters, block.parameters.size)
     block.time = measurement.time / SECOND
     follow_schedules(block)
+    if agent.tube.is_on:
+        agent.tube.show_nominal(agent.tube.tubes[0], measurement, block)
 
 
 @compiled
 def take(agent: AgentState, measurement: Measurement) -> None:
-    take_into(agent.problem.blocks[0], measurement)
+    estimate(agent, measurement, agent.problem.blocks[0])
     agent.time = agent.member_stamps[0] = measurement.time

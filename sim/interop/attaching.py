@@ -1,17 +1,19 @@
 """The fleet and the world of a scenario, with the outside tools that it names."""
 
+from collections.abc import Collection
+
 from sim.scenario.schema import Scenario
 from sim.setup.fleet import Fleet, FmuSearch
 from sim.world import World
 from vehicles.road import Road
 
 
-def fleet_of(scenario: Scenario) -> Fleet:
+def fleet_of(scenario: Scenario, stepped: Collection[int] = ()) -> Fleet:
     if scenario.sumo is None:
-        return Fleet(scenario, None, _fmu_search)
+        return Fleet(scenario, None, _fmu_search, stepped)
     from sim.interop.sumo.demand import Demand
 
-    return Fleet(scenario, Demand(scenario), _fmu_search)
+    return Fleet(scenario, Demand(scenario), _fmu_search, stepped)
 
 
 def world_of(fleet: Fleet, level: str, stations: int) -> World:

@@ -1,6 +1,6 @@
 """The tables `[controller]`, `[messages]`, `[limits]`, `[guard]` and `[shield]`."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -26,6 +26,15 @@ from sim.scenario.fields import (
     Share,
     Speed,
 )
+from sim.scenario.schemes import SCHEMES, Traits
+
+if TYPE_CHECKING:
+    SchemeName = str
+else:
+    SchemeName = Literal[tuple(SCHEMES)]
+
+STEPPED = "<sim.start>"
+"""In the place of a class, for an agent that the caller of `sim.start` controls."""
 
 
 class Weights(Section):
@@ -46,9 +55,7 @@ class SensorNoise(Section):
 
 
 class ControllerSettings(Section):
-    scheme: Literal["decentralized", "centralized", "remote", "sequential", "grouped", "admm"] = (
-        "decentralized"
-    )
+    scheme: SchemeName = next(iter(SCHEMES))
     rounds: Annotated[Count, Field(ge=1, le=10_000)] = 10
     prediction: Literal["plan", "derivative", "constant-velocity"] = "plan"
     share_derivative: bool = True
@@ -81,6 +88,10 @@ class ControllerSettings(Section):
     turn_timeout: Period | None = None
     custom: ClassName | None = None
     options: Options = Field(default_factory=dict)
+
+    @property
+    def traits(self) -> Traits:
+        return SCHEMES[self.scheme]
 
     @model_validator(mode="after")
     def _samples_within_its_horizon(self) -> Self:

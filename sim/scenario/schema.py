@@ -81,10 +81,6 @@ class Scenario(Section):
         for key in ("agents", "traffic", "couplings") if self.sumo else ():
             if getattr(self, key):
                 raise ValueError(f"{key}: with [sumo], all vehicles come from SUMO's routes")
-        if self.sumo and self.controller.scheme in ("centralized", "remote"):
-            raise ValueError(
-                f"the {self.controller.scheme} scheme has no sensor to see SUMO's vehicles"
-            )
         if self.sumo and self.network.radio and self.network.radio.background:
             raise ValueError("network.radio.background stands along x, and not along SUMO's map")
         return self

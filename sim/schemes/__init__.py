@@ -1,28 +1,17 @@
-"""Who solves what, and when. Each scheme is one subclass of `Scheme`."""
+"""When agents wake, where their controllers run, and what they send.
 
+Each scheme is a subclass of `Scheme` in a file here, and a line in `sim.scenario.schemes`.
+"""
+
+import importlib
+
+from sim.loop.loop import Scheme
 from sim.scenario.schema import Scenario
-from sim.schemes.admm import Admm
-from sim.schemes.base import Scheme
-from sim.schemes.centralized import Centralized
-from sim.schemes.decentralized import Decentralized
-from sim.schemes.remote import Remote
-from sim.schemes.turns import Grouped, Sequential
 
 __all__ = ["Scheme", "scheme_of"]
 
-_SCHEMES: dict[str, type[Scheme]] = {
-    "decentralized": Decentralized,
-    "centralized": Centralized,
-    "remote": Remote,
-    "sequential": Sequential,
-    "grouped": Grouped,
-    "admm": Admm,
-}
-
 
 def scheme_of(scenario: Scenario) -> type[Scheme]:
-    if scenario.controller.shield:  # which refuses the other schemes
-        from sim.schemes.shielded import ShieldedDecentralized
-
-        return ShieldedDecentralized
-    return _SCHEMES[scenario.controller.scheme]
+    module, name = scenario.controller.traits.implementation.split(":")
+    kind: type[Scheme] = getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    return kind

@@ -1,9 +1,9 @@
 """ADMM: agents negotiate in rounds of messages, and each acts on time with what it has."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from time import perf_counter
-from typing import cast
+from typing import Any
 
 import numpy as np
 import simpy
@@ -11,14 +11,14 @@ import simpy
 from sim.agent.controllers.admm.negotiation import open_sample
 from sim.agent.controllers.admm.negotiator import Negotiator
 from sim.agent.controllers.admm.rounds import negotiate
-from sim.agent.controllers.mpc import Planner
+from sim.agent.controllers.base import DONE, Controller
 from sim.agent.factory import Messaging
 from sim.agent.wire import layout
 from sim.clock import LAST, NEVER, Process, Turn
+from sim.loop.nodes import Node
+from sim.loop.timing import Periodic, Waiting
 from sim.scenario.schema import Scenario
-from sim.schemes.base import Scheme
 from sim.schemes.decentralized import Decentralized
-from sim.schemes.nodes import Node
 from sim.setup.specification import AgentSpec
 from solvers.admm.rounds import round_method_for
 from solvers.native import Compiled
@@ -26,99 +26,36 @@ from solvers.native import Compiled
 _MOST_WARM_UP_ROUNDS, _AGREED = 300, 1e-5
 
 
-class Admm(Decentralized):
-    is_assisted = False
+class _Participant(Node):
+    """Its solve is spread over the rounds, and is recorded once they are over."""
 
-    @classmethod
-    def messaging(cls, scenario: Scenario) -> Messaging:
-        bits, reach = scenario.messages.bits, scenario.network.range
-        return Messaging(layout.PATH, layout.PATH, bits=bits, range=reach)
+    controller: Negotiator
+    seconds, rounds = 0.0, 0  # since its last input, and until then
+    alarm, is_listening = NEVER, False
 
-    @classmethod
-    def usual_code(cls, scenario: Scenario) -> list[Compiled]:
-        usual = Scheme.usual_code(scenario)
-        return [negotiate, open_sample, *usual]
+    def control(self, now: int, resumes: bool = False) -> int:
+        began = perf_counter()
+        wait = self.controller.sample(self.measurement, self.inbox)
+        self.seconds += perf_counter() - began
+        self.recording.switches(self.agent.state, now)
+        return wait
 
-    @functools.cached_property
-    def _make_negotiator(self) -> functools.partial[Negotiator]:
-        fleet = self.fleet
-        takes_part = [v.is_controlled and not v.custom for v in fleet.specs]
-        return functools.partial(
-            Negotiator,
-            design=self.factory.design,
-            negotiating=np.array(takes_part, np.int64),
-            method=round_method_for(fleet.models),
-            rounds=fleet.scenario.controller.rounds,
+    def resume(self, now: int) -> int:
+        negotiation = self.controller.negotiation
+        self.controller.conclude()
+        self.recording.solve(self.agent.state, now, self.seconds)
+        self.recording.rounds(
+            negotiation.serial - self.rounds, negotiation.primal, negotiation.dual
         )
-
-    def make_agent(self, spec: AgentSpec) -> Planner:
-        if spec.custom:
-            return super().make_agent(spec)
-        return self._make_negotiator(self.factory.state(spec))
-
-    def begin(self, present: Sequence[Node]) -> Iterator[Process]:
-        self._rounds = _Rounds(self)
-        processes = super().begin(present)
-        if self.fleet.scenario.controller.start == "joint":
-            self._warm_up([n for n in present if n.solves and self.has_radio(n.spec)])
-        return processes
-
-    def _warm_up(self, nodes: Sequence[Node]) -> None:
-        """The joint start's plans lack multipliers and penalties. Rounds off the air find them."""
-        for node in nodes:
-            node.observe(0, False)
-            cast(Negotiator, node.agent).open_sample(self.measurement, self.inbox)
-        for _ in range(_MOST_WARM_UP_ROUNDS):
-            mismatch = max((cast(Negotiator, node.agent).warm_up() for node in nodes), default=0)
-            for node in nodes:
-                self.network.hand_out(node.index, node.port.outbox)
-            for node in nodes:
-                self.deliver(node)
-            if mismatch < _AGREED:
-                break
-
-    def take_samples(self, node: Node) -> Process:
-        spec, agent, rounds = node.spec, cast(Negotiator, node.agent), self._rounds
-        now, delay, participant = node.first_sample(), spec.computing_delay, _Participant(node)
-        yield self.env.timeout(now - self.now)
-        while now < node.stops_at:
-            node.observe(now, False)
-            began = perf_counter()
-            agent.open_sample(self.measurement, self.inbox)
-            participant.seconds += perf_counter() - began
-            yield rounds.join(participant)
-            if delay:
-                yield self.env.timeout(delay)
-                if now + delay >= spec.leaves_at:
-                    return
-                yield rounds.join(participant)
-            agent.conclude()
-            self._record(participant)
-            node.act(now + delay)
-            now += spec.sample_time
-            yield self._alarm.at(now)
-        yield from self.drive_failed(node)
-
-    def _record(self, participant: "_Participant") -> None:
-        negotiation, log = participant.agent.negotiation, self.logs.solver
-        self.record(participant.agent.state, participant.seconds)
-        rounds = negotiation.serial - participant.rounds
-        log.rows[log.size - 1, -3:] = rounds, negotiation.primal, negotiation.dual
-        participant.seconds, participant.rounds = 0.0, negotiation.serial
-
-
-class _Participant:
-    def __init__(self, node: Node) -> None:
-        self.node, self.agent = node, cast(Negotiator, node.agent)
-        self.rounds = self.agent.negotiation.serial  # until its last input
-        self.seconds, self.alarm, self.is_listening = 0.0, NEVER, False
+        self.seconds, self.rounds = 0.0, negotiation.serial
+        return DONE
 
 
 class _Rounds:
     """Holds the rounds of one instant. In each, all listen before any solves."""
 
-    def __init__(self, scheme: Admm) -> None:
-        self._scheme, self._env = scheme, scheme.env
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env: Any = env
         self._participants: dict[int, _Participant] = {}
 
     def join(self, participant: _Participant) -> simpy.Event:
@@ -126,22 +63,22 @@ class _Rounds:
         if not self._participants:
             self._event = Turn(self._env, 0, LAST)
             self._event.callbacks.append(self._hold_rounds)
-        self._participants[participant.node.index] = participant
+        self._participants[participant.index] = participant
         return self._event
 
     def _hold_rounds(self, _event: simpy.Event) -> None:
-        scheme, now = self._scheme, self._scheme.now
-        active = [one for one in self._participants.values() if now < one.node.stops_at]
+        now = self._env.now
+        active = [one for one in self._participants.values() if now < one.stops_at]
         self._participants, has_spoken = {}, True
-        while has_spoken and (active := [one for one in active if one.agent.negotiation.left]):
+        while has_spoken and (active := [one for one in active if one.controller.negotiation.left]):
             has_spoken = False
             for participant in active:
-                scheme.deliver(participant.node)
+                participant.deliver(now)
             for participant in active:
                 began = perf_counter()
-                if participant.agent.negotiate(now + participant.node.clock_offset):
+                if participant.controller.negotiate(now + participant.clock_offset):
                     participant.seconds += perf_counter() - began
-                    participant.node.send()
+                    participant.send()
                     has_spoken = True
         for participant in active:
             self._wait(participant, now)
@@ -150,13 +87,93 @@ class _Rounds:
         """For an answer, or for the time of its next round."""
 
         def wake(_event: object = None) -> None:
-            if participant.agent.negotiation.left:
+            if participant.controller.negotiation.left:
                 self.join(participant)
 
         if not participant.is_listening:
             participant.is_listening = True
-            self._scheme.network.on_arrival(participant.node.index, wake)
-        due = participant.agent.negotiation.next_round - participant.node.clock_offset
+            participant.network.on_arrival(participant.index, wake)
+        due = participant.controller.negotiation.next_round - participant.clock_offset
         if due != participant.alarm:
             participant.alarm = due
             self._env.timeout(due - now).callbacks.append(wake)
+
+
+class _InRounds(Periodic):
+    """The rounds begin with the sample, and go on until the instant at which the agent acts."""
+
+    stages: _Participant
+    rounds: _Rounds
+
+    def compute(self) -> Iterable[simpy.Event]:
+        if self.computing_delay:
+            yield self.rounds.join(self.stages)
+            yield self.env.timeout(self.computing_delay)
+
+    def wait(self, duration: int) -> Waiting:
+        if is_present := self.env.now < self.stages.spec.leaves_at:
+            yield self.rounds.join(self.stages)
+        return bool(is_present)
+
+
+class Admm(Decentralized):
+    @staticmethod
+    def messaging(scenario: Scenario) -> Messaging:
+        bits, reach = scenario.messages.bits, scenario.network.range
+        return Messaging(layout.PATH, layout.PATH, bits=bits, range=reach)
+
+    @staticmethod
+    def usual_code() -> list[Compiled]:
+        return [negotiate, open_sample]
+
+    def controller(self, spec: AgentSpec) -> Controller:
+        if spec.custom:
+            return super().controller(spec)
+        return self._make_negotiator(self.loop.assembly.states.state(spec))
+
+    def node_kind(self, spec: AgentSpec) -> type[Node]:
+        return Node if spec.custom else _Participant
+
+    def begin(self, present: Sequence[Node]) -> Iterable[Process]:
+        self._rounds, processes = _Rounds(self.env), super().begin(present)
+        if self.starts_jointly():
+            heard = (node for node in present if self.fleet.has_radio(node.spec))
+            self._warm_up([node for node in heard if isinstance(node, _Participant)])
+        return processes
+
+    def drive(self, node: Node) -> Process:
+        if not isinstance(node, _Participant):
+            return super().drive(node)
+        timing, node.rounds = (
+            self.loop.periodic(node, _InRounds),
+            node.controller.negotiation.serial,
+        )
+        timing.rounds = self._rounds
+        return self.loop.live(node, timing)
+
+    @functools.cached_property
+    def _make_negotiator(self) -> functools.partial[Negotiator]:
+        fleet = self.fleet
+        takes_part = [spec.is_controlled and not spec.custom for spec in fleet.specs]
+        return functools.partial(
+            Negotiator,
+            design=self.loop.assembly.states.design,
+            negotiating=np.array(takes_part, np.int64),
+            method=round_method_for(fleet.models),
+            rounds=fleet.scenario.controller.rounds,
+        )
+
+    def _warm_up(self, nodes: Sequence[_Participant]) -> None:
+        """The joint start's plans lack multipliers and penalties. Rounds off the air find them."""
+        for node in nodes:
+            node.observe(0)
+            node.controller.sample(node.measurement, node.inbox)
+            node.recording.switches(node.agent.state, 0)
+        for _ in range(_MOST_WARM_UP_ROUNDS):
+            mismatch = max((node.controller.warm_up() for node in nodes), default=0)
+            for node in nodes:
+                node.network.hand_out(node.index, node.agent.state.outbox)
+            for node in nodes:
+                node.deliver(0)
+            if mismatch < _AGREED:
+                break

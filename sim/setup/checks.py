@@ -38,9 +38,6 @@ def check_fleet(fleet: Fleet) -> None:
 
 
 def _check_exact(fleet: Fleet) -> None:
-    if fleet.features.guarded:
-        key = "guard" if fleet.scenario.controller.guard else "shield"
-        raise ScenarioError(f'controller.{key} works with the barrier, not constraints = "exact"')
     if fleet.models[0].pairs and len(fleet.specs) > _MOST_WITH_EXACT_PAIRS:
         raise ScenarioError(
             f"exact pair constraints are for up to {_MOST_WITH_EXACT_PAIRS} agents, since every "

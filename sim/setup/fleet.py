@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from sim.clock import NEVER, SECOND, nanoseconds
 from sim.errors import ScenarioError
 from sim.scenario.agents import AgentSettings
+from sim.scenario.controller import STEPPED, Limits
 from sim.scenario.fields import is_fmu
 from sim.scenario.schema import Scenario
 from sim.setup.graph import CouplingGraph
@@ -36,6 +37,9 @@ if TYPE_CHECKING:
     from sim.setup.reachable_sets import ReachableSets
 
 _TIMING_STREAM = 201
+_EVERYWHERE = 1e100
+# With no network, shields hear each other this far: their work grows with the square of the range.
+_LEAST_SHIELD_RANGE, _STOPPING_DISTANCES = 500.0, 2.5
 _EXACT_REACH = 60.0  # half axes of the ellipse, as with the paper's barrier
 
 FmuSearch = Callable[[str, AgentSettings, CompiledModel, bool], FoundModel]
@@ -51,18 +55,23 @@ class OpenDemand(Protocol):
 
 
 class Fleet:
-    """`interop.attaching.fleet_of` gives it the outside tools that the scenario names."""
+    """`interop.attaching.fleet_of` gives it the outside tools that the scenario names.
+
+    The agents with the indices `stepped` get their inputs from the caller's own loop.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         demand: OpenDemand | None,
         fmu_search: Callable[[Scenario, Road], FmuSearch],
+        stepped: Collection[int] = (),
     ) -> None:
-        self.scenario, self._fmu_search = scenario, fmu_search
+        self.scenario, self._fmu_search, self.stepped = scenario, fmu_search, stepped
         self.road = build_road(scenario.road)
         controller, self.demand = scenario.controller, demand
         agents = self.demand.agents if self.demand else scenario.all_agents()
+        self._uses_network = controller.traits.uses_network
         keeps_out = controller.guard or not controller.shield
         self.features = Features(
             bounded=bool(scenario.limits_in_force or scenario.road.full_width),
@@ -108,8 +117,39 @@ class Fleet:
     def shares_plans(self) -> bool:
         """Where only the shield keeps cars apart, nobody would read a plan."""
         controller = self.scenario.controller
-        has_readers = controller.guard or self.couplings or any(v.custom for v in self.specs)
+        has_readers = controller.guard or self.couplings or self.has_own_controllers
+        has_readers = has_readers or controller.traits.takes_turns
         return bool(has_readers or not controller.shield or any(m.margins[2] for m in self.models))
+
+    def has_radio(self, spec: AgentSpec) -> bool:
+        """With no network, all can tell where they are going but those that SUMO drives."""
+        return spec.settings.radio if self._uses_network else not spec.is_foreign
+
+    def must_wait(self, spec: AgentSpec) -> bool:
+        """Whether it enters only once its shield has room."""
+        return self.scenario.controller.shield and spec.is_controlled and 0 < spec.enters_at < NEVER
+
+    @functools.cached_property
+    def has_own_controllers(self) -> bool:
+        return any(spec.custom for spec in self.specs)
+
+    @functools.cached_property
+    def sensor_range(self) -> float:
+        """0 where nobody would read a sensor, since the one solver sees the truth."""
+        controller = self.scenario.controller
+        is_read = self._uses_network or controller.shield or self.has_own_controllers
+        return controller.sensor_range if is_read else 0.0
+
+    @functools.cached_property
+    def radio_range(self) -> float:
+        """How far a message from one agent to another carries."""
+        scenario = self.scenario
+        if self._uses_network:
+            return scenario.network.range
+        if not scenario.controller.shield:
+            return _EVERYWHERE
+        stopping = (scenario.limits or Limits()).speed[1] ** 2 / (2 * scenario.counted_braking)
+        return max(_LEAST_SHIELD_RANGE, _STOPPING_DISTANCES * stopping)
 
     @property
     def exact(self) -> bool:
@@ -216,7 +256,10 @@ class Fleet:
             model_name=name,
             model=model,
             on_road=on_road,
-            custom=(agent.custom or controller.custom) if cooperative else None,
+            is_foreign=self.demand is not None and not cooperative,
+            custom=(STEPPED if index in self.stepped else agent.custom or controller.custom)
+            if cooperative
+            else None,
             parameters=model.parameter_values(values_of(given)),
             given=given,
             schedules=schedules_of(given),
@@ -239,9 +282,13 @@ class Fleet:
 
 def _timing(scenario: Scenario, agent: AgentSettings, index: int) -> dict[str, int]:
     """The times of a `Vehicle`. A phase or a clock offset that is not given may be drawn."""
-    controller, radio = scenario.controller, scenario.network.radio
+    controller, radio, traits = (
+        scenario.controller,
+        scenario.network.radio,
+        scenario.controller.traits,
+    )
     sample_time = nanoseconds(agent.sample_time or controller.sample_time)
-    by_default = radio is not None and controller.scheme in ("decentralized", "remote", "admm")
+    by_default = radio is not None and traits.uses_network and not traits.takes_turns
     spread = by_default if controller.phases == "auto" else controller.phases == "spread"
     phase, offset = 0, 0.0
     if spread or controller.clock_error:

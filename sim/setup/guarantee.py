@@ -8,6 +8,7 @@ import numpy as np
 from sim.clock import NEVER, SECOND
 from sim.errors import ScenarioError, warn
 from sim.scenario.reads import checking
+from sim.scenario.schemes import Traits
 from sim.setup.fleet import Fleet
 from sim.setup.specification import AgentSpec
 from sim.setup.variants import plant_name
@@ -17,22 +18,13 @@ from solvers.tightening.structures import JUMPS
 if TYPE_CHECKING:
     from sim.setup.reachable_sets import AgentSpread, ReachableSets
 
-_IN_TURNS = ("sequential", "grouped")
 _FASTEST_MODE = 0.5  # times the step, up to which Taylor's series of it is exact to 3e-4
 _MOST_EXAMINED = 20  # agents of one model, for the shapes of their equations
 
 
 def check_tightening(fleet: Fleet) -> None:
-    if not fleet.exact:
-        raise ScenarioError('controller.tightening needs controller.constraints = "exact"')
     if not fleet.scenario.bounded_disturbance.bound:
         raise ScenarioError("controller.tightening needs bounded_disturbance.bound")
-    if fleet.scenario.controller.tightening == "tube":
-        for spec in (spec for spec in fleet.specs if spec.model.is_driven):
-            raise ScenarioError(
-                f"agent {spec.index + 1}: a coupling drives its states, so it has no motion of "
-                'its own to lay a tube around; set controller.tightening = "growing"'
-            )
     for spec, spread in zip(
         fleet.specs, fleet.reachable_sets.each if fleet.reachable_sets else (), strict=True
     ):
@@ -67,10 +59,17 @@ def _of_the_run(fleet: Fleet) -> Iterator[str]:
         yield "the random walk of `disturbance` has no bound"
     if not controller.correctors or controller.tolerance:
         yield "controller.correctors or tolerance lets a solve end early"
-    if controller.scheme in ("remote", *_IN_TURNS) and not scenario.network.is_ideal:
+    if controller.shield:
+        yield "the shield may change the inputs"
+    if _waits(controller.traits) and not scenario.network.is_ideal:
         yield f"under the {controller.scheme} scheme agents wait for a network that is not ideal"
-    if controller.scheme == "remote" and _saves_messages(fleet):
+    if controller.traits.has_station and _saves_messages(fleet):
         yield "[messages] gives the station old or rounded states"
+
+
+def _waits(traits: Traits) -> bool:
+    """Whether a plan is made from what the others have planned for the same sample."""
+    return traits.has_station or traits.takes_turns
 
 
 def _saves_messages(fleet: Fleet) -> bool:
@@ -82,13 +81,13 @@ def _of_the_exchange(fleet: Fleet) -> Iterator[str]:
     controller, specs = fleet.scenario.controller, fleet.specs
     if any(spec.enters_at for spec in specs):
         yield "an agent that enters later is not seen coming"
-    if controller.scheme == "centralized":
+    if not controller.traits.uses_network:
         return
-    if controller.scheme not in ("remote", *_IN_TURNS):
+    if not _waits(controller.traits):
         yield f"under the {controller.scheme} scheme coupled agents change their plans at once"
     elif controller.start == "alone":
         yield 'with controller.start = "alone" the first plans ignore each other'
-    if controller.scheme in _IN_TURNS:
+    if controller.traits.takes_turns:
         if controller.prediction == "constant-velocity" or _saves_messages(fleet):
             yield "the messages do not carry whole plans"
         if any(not c.cooperative and c.compiled.constraints for c in fleet.couplings):

@@ -26,30 +26,34 @@ class Rule(NamedTuple):
     """A pattern for dotted keys."""
 
 
-def reasons(fleet: Fleet, uses_network: bool, has_station: bool) -> list[tuple[str, re.Pattern]]:
+def reasons(fleet: Fleet) -> list[tuple[str, re.Pattern]]:
     """The rules that hold for this fleet. The first that matches a key is the one to tell."""
     rules = [
-        *_of_the_scheme(fleet, uses_network, has_station),
-        *_of_the_agents(fleet, has_station),
+        *_of_the_scheme(fleet),
+        *_of_the_agents(fleet),
         *_of_the_network(fleet.scenario.network),
     ]
     return [(rule.reason, re.compile(rule.keys)) for rule in rules]
 
 
-def _of_the_scheme(fleet: Fleet, uses_network: bool, has_station: bool) -> Iterator[Rule]:
+def _of_the_scheme(fleet: Fleet) -> Iterator[Rule]:
     scenario, controller = fleet.scenario, fleet.scenario.controller
-    under = f"under the {controller.scheme} scheme"
-    if not uses_network:
+    under, traits = f"under the {controller.scheme} scheme", controller.traits
+    if not traits.uses_network:
         keys = rf"network\..*|messages\..*|agents\.\d+\.(radio|phase)|controller\.phases|{_CLOCKS}"
         yield Rule(f"{under}, which has one clock and no network", keys)
-    if has_station or not uses_network:
+    if traits.has_station and not (
+        scenario.network.radio or controller.station or controller.shield
+    ):
+        yield Rule(f"{under}, as a station without a place is never too far", r"network\.range")
+    if traits.solves_jointly:
         yield Rule(f"{under}, which solves for all at once", r"couplings\.\d+\.cooperative")
     if {bool(v.custom) for v in fleet.specs if v.is_controlled} == {True}:
         yield Rule("with your own controller", _SOLVER + _derivative(fleet))
-    if not has_station and all(v.sends_path for v in fleet.specs if v.is_controlled):
+    if not traits.has_station and all(v.sends_path for v in fleet.specs if v.is_controlled):
         keys = r"controller\.share_derivative" + _derivative(fleet)
         yield Rule("as the agents send their paths, not their plans", keys)
-    if controller.scheme == "admm":
+    if traits.negotiates:
         keys = r"controller\.(zeta|gmres_iterations|preconditioner)"
         yield Rule(f"{under}, whose rounds take Newton steps and no continuation", keys)
     if scenario.record in ("states", "summary"):
@@ -59,8 +63,8 @@ def _of_the_scheme(fleet: Fleet, uses_network: bool, has_station: bool) -> Itera
         yield Rule("as an agent sends at most once in a sample", r"messages\.interval")
 
 
-def _of_the_agents(fleet: Fleet, has_station: bool) -> Iterator[Rule]:
-    specs = fleet.specs
+def _of_the_agents(fleet: Fleet) -> Iterator[Rule]:
+    specs, has_station = fleet.specs, fleet.scenario.controller.traits.has_station
     controlled = [spec for spec in specs if spec.is_controlled]
     passive = "|".join(str(v.index + 1) for v in specs if not v.is_controlled)
     yield Rule(

@@ -16,15 +16,20 @@ if TYPE_CHECKING:
 
 def check_radio(settings: RadioSettings, largest_message: int) -> None:
     """Raise `ScenarioError` if the radio cannot carry the messages."""
-    if largest_message > _parameters(settings).largest_payload:
+    if largest_message > largest_payload(settings):
         raise ScenarioError(
             f"network.radio: a message of {_too_large(settings, largest_message)}; "
             "send fewer steps or narrower numbers"
         )
     background = settings.background
-    if background and background.bytes > _parameters(settings).largest_payload:
+    if background and background.bytes > largest_payload(settings):
         fault = _too_large(settings, background.bytes)
         raise ScenarioError(f"network.radio.background.bytes: a message of {fault}")
+
+
+def largest_payload(settings: RadioSettings) -> int:
+    """In bytes."""
+    return _parameters(settings).largest_payload
 
 
 def build_radio(settings: RadioSettings, env: simpy.Environment, **options: Any) -> Network:
@@ -71,5 +76,5 @@ def _too_large(settings: RadioSettings, size: int) -> str:
         carrier = f"a subframe of {settings.subchannels} subchannels"
     elif settings.congestion_control:
         carrier = f"a frame under congestion control at {settings.bitrate:g} Mbit/s"
-    most = max(0, _parameters(settings).largest_payload)
+    most = max(0, largest_payload(settings))
     return f"{size:,} bytes is too large for {carrier}, which carries {most:,}"

@@ -24,6 +24,7 @@ class AgentSpec:
     model_name: str
     model: CompiledModel
     on_road: bool
+    is_foreign: bool  # driven by another simulator
     custom: str | None  # the class of its own controller
     parameters: Floats1  # before any change
     given: dict[str, Given]  # the parameters that the scenario sets

@@ -42,7 +42,7 @@ def variants_of(
     return {
         name: Variant(
             exact=scenario.controller.constraints == "exact",
-            coupled=name in coupled or scenario.controller.scheme == "admm",
+            coupled=name in coupled or scenario.controller.traits.negotiates,
             driven=tuple(sorted((s, tuple(sorted(values))) for s, values in driven[name].items())),
             scheduled=tuple(sorted(over_time)),
             rests=scenario.controller.rest_at_end,

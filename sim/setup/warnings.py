@@ -19,24 +19,24 @@ _SET_FOR_SUMO = ("controller.sensor_range", "controller.guard", "controller.coup
 _Station = int | str
 
 
-def warn_of_settings(fleet: Fleet, uses_network: bool, has_station: bool) -> None:
-    _warn_of_no_effect(fleet, uses_network, has_station)
+def warn_of_settings(fleet: Fleet) -> None:
+    _warn_of_no_effect(fleet)
     with checking():
-        network = fleet.scenario.network
+        network, traits = fleet.scenario.network, fleet.scenario.controller.traits
         _warn_of_milliseconds(network)
-        if not uses_network:
+        if not traits.uses_network:
             return
         meet = len(fleet.specs) > 1 and any(fleet.models[0].margins[1:])
         if fleet.on_road and meet and fleet.reach > network.range:
             reach = "any distance" if fleet.reach > 1e9 else f"{fleet.reach:.0f} m"
             warn(f"coupling reaches {reach}, farther than network.range ({network.range:g} m)")
         for coupling in fleet.couplings:
-            _warn_of_unjoined(fleet, coupling, has_station)
+            _warn_of_unjoined(fleet, coupling, traits.has_station)
 
 
-def _warn_of_no_effect(fleet: Fleet, uses_network: bool, has_station: bool) -> None:
+def _warn_of_no_effect(fleet: Fleet) -> None:
     with checking():
-        rules = no_effect.reasons(fleet, uses_network, has_station)
+        rules = no_effect.reasons(fleet)
         given = list(set_keys(fleet.scenario))
     told: dict[str, list[str]] = {}
     for name, key in given:

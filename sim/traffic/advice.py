@@ -4,7 +4,7 @@ import math
 
 from sim.observations import Beliefs, Measurement
 from sim.traffic import lanes
-from sim.traffic.fallback import Fallback, use_sensor
+from sim.traffic.fallback import Fallback, use_readings, use_sensor
 from sim.traffic.guard import (
     HALF_LENGTH,
     HALF_WIDTH,
@@ -28,6 +28,8 @@ PARAMETERS = (
     *("speed_cap", "lane_shift", "turning_share"),
 )
 LENGTH, WIDTH, TARGET_Y, TARGET_SPEED, _SPEED_CAP, _LANE_SHIFT, _TURNING_SHARE = range(7)
+RELAYED = PARAMETERS[TARGET_Y:]
+"""Those that the advice may change."""
 _SIGHT = 12.0  # seconds of driving, beyond which another car changes no advice
 
 
@@ -48,6 +50,8 @@ class Assistant(Struct):
 
     cars: list[Car]
     is_guarded: bool
+    is_shielded: bool  # then each car's shield briefs its driver
+    seen: Measurement  # the vehicles that a joint solver knows only by sight
     guard: Guard
     fallback: Fallback
     lap: float
@@ -96,15 +100,31 @@ def think(near: Nearby, car: Car, s: float, cap: float, elapsed: float) -> None:
 
 
 @compiled
-def _pass_on(car: Car, block: Block, cap: float) -> None:
+def _lower_cap(car: Car, block: Block, cap: float) -> None:
     """Lowering the target, unlike a bound on the speed, leaves the problem well conditioned."""
     parameters, places = block.parameters, car.places
-    parameters[places[_SPEED_CAP]], parameters[places[_TURNING_SHARE]] = cap, car.share
+    parameters[places[_SPEED_CAP]] = min(parameters[places[_SPEED_CAP]], cap)
     if car.reads_only_targets:
         parameters[places[TARGET_SPEED]] = min(parameters[places[TARGET_SPEED]], cap)
+
+
+@compiled
+def _pass_on(car: Car, block: Block, cap: float) -> None:
+    """Write the advice into the controller's parameters."""
+    parameters, places = block.parameters, car.places
+    parameters[places[_SPEED_CAP]], parameters[places[_TURNING_SHARE]] = cap, car.share
+    _lower_cap(car, block, cap)
+    if car.reads_only_targets:
         parameters[places[TARGET_Y]] += car.shift
     else:
         parameters[places[_LANE_SHIFT]] = car.shift
+
+
+@compiled
+def relay_advice(assistant: Assistant, block: Block) -> None:
+    """Pass what a shield has told its driver to a controller that runs elsewhere."""
+    if assistant.is_shielded:
+        _pass_on(assistant.cars[0], block, assistant.cars[0].cap)
 
 
 @compiled_apart
@@ -116,7 +136,7 @@ def look_around(
     for slot in range(space.neighbour_count if assistant.lap > 0.0 else 0):
         path = space.neighbour_paths[slot]
         laps = laps_between(assistant.lap, path[S, 0] - block.state[S])
-        for node in range(block.steps):
+        for node in range(block.steps + 1):
             path[S, node] -= laps
     use_sensor(assistant.fallback, problem, beliefs, seen, elapsed)
 
@@ -159,6 +179,7 @@ def assist_all(
     assistant: Assistant, problem: Problem, beliefs: Beliefs, members: Ints1, elapsed: float
 ) -> None:
     """For a joint solve, whose members see each other's plans."""
+    use_readings(assistant.fallback, problem, beliefs, assistant.seen)
     space, near, count = problem.space, assistant.nearby, problem.count
     for slot in range(count):
         plan = pointer(problem.plan, problem.offsets[slot])
@@ -175,10 +196,20 @@ def assist_all(
                 continue
             if assistant.is_guarded:
                 cap = min(cap, speed_behind(assistant.guard, block, path, laps, near.width))
-            if car.keeps_lanes:
+            if car.keeps_lanes and not assistant.is_shielded:
                 other = members[place] if is_member else beliefs.others[place - count]
                 _note(assistant, car, block, other, path, 0.0)
                 if is_member and assistant.cars[other].driver.is_under_way:
                     lanes.widen_claim(near.cars[near.count - 1], assistant.cars[other].driver.lane)
-        think(near, car, block.state[S], cap, elapsed)
-        _pass_on(car, block, car.cap)
+        if assistant.is_shielded:
+            _lower_cap(car, block, cap)
+        else:
+            think(near, car, block.state[S], cap, elapsed)
+            _pass_on(car, block, car.cap)
+
+
+@compiled
+def look_around_all(
+    assistant: Assistant, problem: Problem, beliefs: Beliefs, _members: Ints1, _elapsed: float
+) -> None:
+    use_readings(assistant.fallback, problem, beliefs, assistant.seen)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sim.observations import Beliefs, Measurement
+from sim.observations import Beliefs, Measurement, new_measurement
 from sim.scenario.controller import Limits
 from sim.setup.fleet import Fleet
 from sim.setup.specification import AgentSpec
@@ -25,60 +25,79 @@ _SHIELDED_BEND_SHARE = 0.6  # a little short of where the shield would step in
 _SURELY_HEARD, _SURELY_SEEN = 0.6, 0.8  # of the two ranges
 _BEND_BRAKING = 0.45  # of the limit
 _BEND_EARLY = 1.0  # seconds
+_NOTHING_SEEN = new_measurement((), 0)
 
 
 class Assistance:
     """Equips the agents of a run. One that needs nothing gets calls that do nothing.
 
-    With `agents_solve` each car has an assistant, and else their common solver has.
+    Each controller has an assistant, be it a car's own or a solver for all of them.
     """
 
-    def __init__(self, fleet: Fleet, agents_solve: bool) -> None:
-        self._fleet, self._agents_solve = fleet, agents_solve
-        scenario = self._scenario = fleet.scenario
-        self.sensor_range = scenario.controller.sensor_range if agents_solve else 0.0
+    def __init__(self, fleet: Fleet) -> None:
+        self._fleet, scenario = fleet, fleet.scenario
+        self._scenario, self._traits = scenario, scenario.controller.traits
         self._limits = scenario.limits or Limits()
         self._is_advised = scenario.controller.guard or fleet.features.in_lanes
-        is_sensed = self.sensor_range > 0 and fleet.keeps_out
+        self._is_sensed = fleet.sensor_range > 0 and fleet.keeps_out
+        self.is_used = self._is_advised or self._is_sensed
         # Agents that negotiate take the advice on lanes and bends, but not the guard's margins.
-        negotiates = scenario.controller.scheme == "admm"
-        self.is_used = (agents_solve or negotiates) and (self._is_advised or is_sensed)
-        self._is_guarded = scenario.controller.guard and not negotiates
+        self._is_guarded = scenario.controller.guard and not self._traits.negotiates
+        self._has_margins = not self._traits.negotiates and (
+            not self._traits.solves_jointly or fleet.has_own_controllers
+        )
         self._guard = self._make_guard()
         self._seen_path = np.zeros(fleet.models[0].path_shape)
-        count = len(fleet.specs) * (self._is_advised or self.is_used)
+        count = len(fleet.specs) * self.is_used
         self._nearby = Nearby(cars=np.zeros((count, NEARBY_SIZE)))
         sizes = [(v.parameter("length"), v.parameter("width")) for v in fleet.specs[:count]]
         self._sizes = np.array(sizes).reshape(-1, 2) / 2
         self._bend_speeds = functools.cache(self._make_bend_speeds)
         self._idle = self._assistant([], self._fallback(math.inf, math.inf, 0))
+        self._idle_fields = {
+            "assistant": self._idle,
+            "assist": _leave_alone,
+            "assist_all": _leave_all_alone,
+        }
 
-    def equip(self, spec: AgentSpec | None) -> dict[str, Any]:
-        """The fields of a memory that are about driving. Without a vehicle, for a joint solver."""
-        fields = {"assistant": self._idle, "assist": _leave_alone, "assist_all": _leave_all_alone}
-        if spec is None and self._is_advised and not self._agents_solve:
-            cars = [self._car(spec) for spec in self._fleet.specs]
-            assistant = self._assistant(cars, self._idle.fallback)
-            return fields | {"assistant": assistant, "assist_all": advice.assist_all}
-        if not (self.is_used and spec and spec.is_controlled):
+    def equip(self, spec: AgentSpec, plans: bool) -> dict[str, Any]:
+        """The fields of a state that are about driving, for one that `plans` or is steered."""
+        fields, controller = self._idle_fields, self._scenario.controller
+        if not (self.is_used and spec.is_controlled and (plans or controller.shield)):
             return fields
+        if not plans:
+            return fields | {"assistant": self._assistant([self._car(spec)], self._idle.fallback)}
         settings, modes = self._scenario.guard, min(len(self._fleet.specs), _MOST_MODES)
-        fallback = self._idle.fallback
-        if self._agents_solve and (self._fleet.shares_plans or spec.custom):
+        fallback, falls_back = self._idle.fallback, self._has_margins or self._fleet.sensor_range
+        if falls_back and (self._fleet.shares_plans or spec.custom):
             fallback = self._fallback(settings.silence, settings.blend, modes)
         if not self._is_advised:
-            return fields | {
-                "assistant": self._assistant([], fallback),
-                "assist": advice.look_around,
-            }
+            assistant = self._assistant([], fallback)
+            return fields | {"assistant": assistant, "assist": advice.look_around}
         assistant = self._assistant([self._car(spec)], fallback)
-        assist = advice.assist_shielded if self._scenario.controller.shield else advice.assist
+        assist = advice.assist_shielded if controller.shield else advice.assist
         return fields | {"assistant": assistant, "assist": assist}
+
+    def equip_solver(self) -> dict[str, Any]:
+        """The same for a joint solver."""
+        fleet, fields = self._fleet, self._idle_fields
+        sees = fleet.keeps_out and (self._is_sensed or bool(fleet.demand))
+        advises = self._is_guarded or (self._is_advised and not self._scenario.controller.shield)
+        if not (self._traits.solves_jointly and (sees or advises)):
+            return fields
+        silence = self._scenario.guard.silence if sees and self._traits.has_station else math.inf
+        cars = [self._car(spec) for spec in fleet.specs] if advises else []
+        assistant = self._assistant(cars, self._fallback(silence, math.inf, 0))
+        assistant.seen = new_measurement((), len(fleet.specs) * sees)
+        assist = advice.assist_all if advises else advice.look_around_all
+        return fields | {"assistant": assistant, "assist_all": assist}
 
     def _assistant(self, cars: list[Car], fallback: Fallback) -> Assistant:
         return Assistant(
             cars=cars,
             is_guarded=self._is_guarded,
+            is_shielded=self._scenario.controller.shield and bool(cars),
+            seen=_NOTHING_SEEN,
             guard=self._guard,
             fallback=fallback,
             lap=self._fleet.road.lap,
@@ -96,13 +115,12 @@ class Assistance:
         changes_lanes = keeps_lanes and scenario.controller.lane_changes
         if changes_lanes is None:
             changes_lanes = spec.settings.lane is not None or not scenario.road.lanes
-        # The remote station keeps a car's targets between reports, so there they must stay whole.
         reads_only_targets = bool(spec.custom) or "speed_cap" not in spec.model.used_parameters
         return Car(
             places=np.array([names.index(name) for name in advice.PARAMETERS], np.int64),
             bend_speeds=speeds,
             keeps_lanes=keeps_lanes,
-            reads_only_targets=reads_only_targets and scenario.controller.scheme != "remote",
+            reads_only_targets=reads_only_targets,
             driver=Driver(
                 changes_lanes=changes_lanes,
                 is_shielded=scenario.controller.shield,
@@ -126,7 +144,7 @@ class Assistance:
         return Fallback(
             silence=silence,
             blend=blend,
-            sensor_range=self.sensor_range,
+            sensor_range=self._fleet.sensor_range,
             clearance=self._guard.clearance,
             lap=self._fleet.road.lap,
             seen_path=self._seen_path,
@@ -136,9 +154,10 @@ class Assistance:
     def _make_guard(self) -> Guard:
         scenario, limits = self._scenario, self._limits
         values: dict[str, Any] = dict.fromkeys(Guard.native_type.fields, 0)
-        if self.is_used and self._agents_solve:
-            sensed = _SURELY_SEEN * self.sensor_range or math.inf
-            values["out_of_range"] = min(_SURELY_HEARD * scenario.network.range, sensed)
+        if self.is_used and self._has_margins:
+            sensed = _SURELY_SEEN * self._fleet.sensor_range or math.inf
+            heard = math.inf if self._traits.solves_jointly else scenario.network.range
+            values["out_of_range"] = min(_SURELY_HEARD * heard, sensed)
         if scenario.controller.guard:
             values |= {
                 "clearance": scenario.guard.clearance,
@@ -149,7 +168,7 @@ class Assistance:
                 "half_road": scenario.road.half_width,
                 "in_lanes": self._fleet.features.in_lanes,
             }
-        if scenario.controller.guard and self._agents_solve:
+        if scenario.controller.guard and self._has_margins:
             names = "trusted_age", "lateral_acceleration", "leader_weight"
             values |= {name: getattr(scenario.guard, name) for name in names}
         return Guard(**values)

@@ -45,7 +45,7 @@ def _path_of(detection: Floats1, block: Block, fallback: Fallback, path: Floats2
         position, speed = detection[ALONG + axis], detection[ALONG_SPEED + axis]
         if axis == 0:
             position -= laps_between(fallback.lap, position - block.state[0])
-        for node in range(block.steps):
+        for node in range(block.steps + 1):
             ahead = node * block.step if axis == 0 else min(node * block.step, _SWERVE_TIME)
             path[axis, node], path[rates + axis, node] = position + ahead * speed, speed
     if rates > 2:  # a guarded path also has half the sides of a box
@@ -122,7 +122,7 @@ def use_sensor(
         if share > 0.0 and seen >= 0:
             _path_of(measurement.detections[seen], block, fallback, seen_path)
             for row in range(path.shape[0]):
-                for node in range(block.steps):
+                for node in range(block.steps + 1):
                     path[row, node] += share * (seen_path[row, node] - path[row, node])
             beliefs.sensed[slot] = share
         elif apart < _SURELY_SEEN * fallback.sensor_range:
@@ -137,3 +137,28 @@ def use_sensor(
             beliefs.ages[slot], beliefs.sensed[slot], space.neighbour_weights[slot] = 0.0, 1.0, 1.0
             _update_mode(fallback, beliefs, slot, True, elapsed)
             _path_of(detection, block, fallback, space.neighbour_paths[slot])
+
+
+@compiled
+def carry_on(motion: Floats1, seconds: float) -> None:
+    """Move on s and y, which are followed by their rates, from a reading that is so old."""
+    motion[0] += seconds * motion[2]
+    motion[1] += min(seconds, _SWERVE_TIME) * motion[3]
+
+
+@compiled
+def use_readings(fallback: Fallback, problem: Problem, beliefs: Beliefs, seen: Measurement) -> None:
+    """For a joint solve: take what is seen for each vehicle that is silent or was never heard."""
+    space, heard = problem.space, problem.space.neighbour_count
+    for number in range(seen.detection_count):
+        detection = seen.detections[number]
+        other, slot = int(detection[VEHICLE]), 0
+        while slot < heard and beliefs.others[slot] != other:
+            slot += 1
+        if slot == heard:
+            slot, space.neighbour_count = space.neighbour_count, space.neighbour_count + 1
+            beliefs.others[slot], beliefs.stamps[slot] = other, UNHEARD
+        elif beliefs.ages[slot] <= fallback.silence:
+            continue
+        beliefs.ages[slot], beliefs.sensed[slot], space.neighbour_weights[slot] = 0.0, 1.0, 1.0
+        _path_of(detection, problem.blocks[0], fallback, space.neighbour_paths[slot])

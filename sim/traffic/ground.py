@@ -70,14 +70,6 @@ class Ground:
                 growth = max(growth, value / first if first > 0 else 1.0 + value)
         return math.inf if fleet.road.lap else fleet.reach * growth
 
-    def must_wait(self, spec: AgentSpec) -> bool:
-        """Whether it enters only when its scheme lets it in."""
-        return (
-            self._fleet.scenario.controller.shield
-            and spec.is_controlled
-            and 0 < spec.enters_at < NEVER
-        )
-
     def admit(self, present: Ints1) -> None:
         """From now on, these are the agents in the world."""
 

@@ -51,7 +51,7 @@ def _add_margin(guard: Guard, block: Block, age: float, speed: float, path: Floa
     step, reaction = block.step, guard.reaction_time
     lengths = pointer(path, HALF_LENGTH * path.shape[1])
     widths = pointer(path, HALF_WIDTH * path.shape[1])
-    for node in range(block.steps):
+    for node in range(block.steps + 1):
         exposure = age + min(node * step, reaction)
         lengths[node] += along * exposure * exposure
         widths[node] += across * exposure * exposure
@@ -97,7 +97,7 @@ def _prefer_open_side(guard: Guard, block: Block, width: float, path: Floats2) -
     side, offset = -math.copysign(1.0, centre), block.state[Y] - centre
     shift = _SIDE_BIAS - side * offset
     if shift > 0.0 and abs(offset) < width / 2 + path[HALF_WIDTH, 0]:
-        for node in range(block.steps):
+        for node in range(block.steps + 1):
             path[Y, node] -= side * shift
             path[HALF_WIDTH, node] += shift
 
@@ -126,7 +126,7 @@ def _keep_order(block: Block, path: Floats2) -> bool:
     first = _first_conflict(block.steps, mine, path, 0.0)
     if first < 0:
         return False
-    for node in range(first if first > 0 else block.steps, block.steps):
+    for node in range(first if first > 0 else block.steps + 1, block.steps + 1):
         nearest = mine[S, node] + ahead * (mine[HALF_LENGTH, node] + path[HALF_LENGTH, 0])
         if ahead * (path[S, node] - nearest) < 0.0:
             path[S, node] = nearest

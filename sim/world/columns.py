@@ -44,7 +44,7 @@ def lay_out_tables(
         units[name] = unit
     shared = [Column(name, np.float64, ground.shared_unit) for name in fleet.shared]
     traits = [Column(name, np.float64, ground.shared_unit) for name in fleet.traits]
-    lead, has_rounds = [logs.TIME, logs.AGENT], fleet.scenario.controller.scheme == "admm"
+    lead, has_rounds = [logs.TIME, logs.AGENT], fleet.scenario.controller.traits.negotiates
     return {
         "states": [*lead, *(Column(name, np.float64, unit) for name, unit in units.items())],
         "solver": logs.SOLVER_COLUMNS + logs.ROUND_COLUMNS * has_rounds,

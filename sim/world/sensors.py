@@ -8,7 +8,7 @@ from sim import observations
 from sim.clock import SECOND
 from sim.observations import ALONG, ALONG_SPEED, HEADING, VEHICLE, Measurement
 from sim.world.scene import Scene, read_state
-from solvers.native import Floats1, Struct, compiled
+from solvers.native import Floats1, Ints1, Struct, compiled
 from solvers.vectors import copy
 from vehicles.footprints import LENGTH, WIDTH
 
@@ -66,3 +66,13 @@ def detect(scene: Scene, sensor: Sensor, index: int, now: int, measurement: Meas
                 _see(scene, sensor, index, other, now, measurement.detections[count])
                 count += 1
     measurement.detection_count = count
+
+
+@compiled
+def see_all(
+    scene: Scene, sensor: Sensor, others: Ints1, now: int, measurement: Measurement
+) -> None:
+    """These vehicles, at any distance."""
+    measurement.detection_count = others.size
+    for row in range(others.size):
+        _see(scene, sensor, 0, others[row], now, measurement.detections[row])

@@ -39,7 +39,7 @@ class World:
         breaches = reversed(range(len(constraints.names), len(self.constraints)))
         self._codes = np.array([*constraints.codes, *breaches, -1], np.int32)
         self._logged = columns.lay_out_tables(fleet, self._ground, truths, self.constraints)
-        self._entries = {v.index: math.nan for v in fleet.specs if self._ground.must_wait(v)}
+        self._entries = {v.index: math.nan for v in fleet.specs if fleet.must_wait(v)}
         self.has_late_tables = bool(self._entries or fleet.demand)
         """Whether who came when is known only at the end."""
         self.columns = self._logged | columns.FIXED_COLUMNS
@@ -175,7 +175,7 @@ class World:
             for size in truth.sizes:
                 timetable[size.time].append(call(self._resize, index, size))
             entry = (
-                [] if self._ground.must_wait(spec) else [call(self._enter, index, spec.enters_at)]
+                [] if self._fleet.must_wait(spec) else [call(self._enter, index, spec.enters_at)]
             )
             timetable[spec.enters_at] += entry
             if spec.leaves_at < NEVER:

@@ -16,12 +16,13 @@ from network.packets import (
     sender_of,
     size_of,
 )
+from sim.agent.controllers.base import DONE
 from sim.agent.controllers.mpc import Planner, sample
 from sim.agent.neighbours import forget_all
 from sim.agent.state import AgentState
 from sim.clock import nanoseconds
+from sim.loop.recording import Recorder, record_solve
 from sim.observations import Measurement
-from sim.schemes.recording import Recorder, record_solve
 from sim.simulation import Simulation
 from sim.sources.loading import Source, read_scenario
 from solvers.native import Floats2, Ints2, Struct, compiled
@@ -60,30 +61,30 @@ class Replay:
     ) -> None:
         scenario = read_scenario(source, {**(overrides or {}), "record": "summary"})
         self._simulation = simulation = Simulation(scenario)
-        scheme, node = simulation.scheme, simulation.scheme.nodes[index]
+        loop, node = simulation.loop, simulation.loop.nodes[index]
         self.controller, self.state, spec = scenario.controller, node.agent.state, node.spec
         self.parameters = {name: spec.parameter(name) for name in spec.model.parameters}
         self.samples = nanoseconds(scenario.duration) // spec.sample_time
         self._rows: list[tuple[Any, ...]] = []
-        node.agent.sample = self._sample  # type: ignore[attr-defined]
-        node.stops_at = nanoseconds(scenario.duration)  # which keeps it out of any cohort
+        node.controller.sample = self._sample  # type: ignore[method-assign]
+        node.stops_at = nanoseconds(scenario.duration)  # which keeps it out of any batch
         simulation.start()
         problem = self.state.problem
         self.first_plan, self.first_rate = problem.plan.copy(), problem.rate.copy()
         simulation.advance((self.samples - 1) * spec.sample_time)
         carried, packets, *rest = map(np.array, zip(*self._rows, strict=True))
         self.states, self.paths, self.applied = rest
-        scheme.network.store.make_room()
+        loop.network.store.make_room()
         self._tape = _Tape(
             period=spec.sample_time,
             states=self.states,
             packets=packets,
             carried=carried,
             inputs=np.zeros_like(self.applied),
-            measurement=node.measure(scheme.now),
-            inbox=scheme.inbox,
-            pool=scheme.network.store.pool,
-            recorder=scheme.recorder,
+            measurement=node.measure(loop.now),
+            inbox=node.inbox,
+            pool=loop.network.store.pool,
+            recorder=loop.recording.recorder,
         )
 
     def __call__(self, repeats: int = 1) -> Floats2:
@@ -91,7 +92,7 @@ class Replay:
         _repeat.unchecked(self.state, self._tape, repeats)
         return self._tape.inputs
 
-    def _sample(self, measurement: Measurement, inbox: Inbox) -> None:
+    def _sample(self, measurement: Measurement, inbox: Inbox) -> int:
         problem, block = self.state.problem, self.state.problem.blocks[0]
         carried = np.hstack([problem.plan, problem.rate, block.applied, block.state_rate])
         packets = inbox.packets[: inbox.count].copy()
@@ -100,6 +101,7 @@ class Replay:
         Planner(self.state).sample(measurement, inbox)
         paths = problem.space.neighbour_paths[: len(packets)].copy()
         self._rows.append((carried, packets, block.state.copy(), paths, block.applied.copy()))
+        return DONE
 
 
 @compiled

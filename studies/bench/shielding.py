@@ -12,7 +12,6 @@ from studies.bench.timing import Trial, alternate
 from studies.experiments.safety.cases import highway
 
 _GUARDED = {"controller.shield": False, "controller.guard": True}
-_STEPS = ("sample", "protect")
 
 
 def shield(rounds: int = 7, duration: float = 8.0) -> Iterator[Finding]:
@@ -29,20 +28,22 @@ def _mean_step(overrides: Mapping[str, Any]) -> Trial:
     def trial() -> float:
         simulation, spent, samples = Simulation(scenario), 0.0, 0
 
-        def clocked(name: str, step: Callable[..., None]) -> Callable[..., None]:
-            def call(*arguments: Any) -> None:
+        def clocked(name: str, step: Callable[..., Any]) -> Callable[..., Any]:
+            def call(*arguments: Any) -> Any:
                 nonlocal spent, samples
                 began = perf_counter()
-                step(*arguments)
+                answer = step(*arguments)
                 spent += perf_counter() - began
                 samples += name == "sample"
+                return answer
 
             return call
 
-        for node in simulation.scheme.nodes:
-            node.stops_at = nanoseconds(scenario.duration)  # which keeps it out of any cohort
-            for name in (name for name in _STEPS if hasattr(node.agent, name)):
-                setattr(node.agent, name, clocked(name, getattr(node.agent, name)))
+        for node in simulation.loop.nodes:
+            node.stops_at = nanoseconds(scenario.duration)  # which keeps it out of any batch
+            for part, name in ((node.controller, "sample"), (node.agent.shield, "protect")):
+                if part:
+                    setattr(part, name, clocked(name, getattr(part, name)))
         simulation.start()
         simulation.advance(nanoseconds(scenario.duration))
         return spent / samples

@@ -26,7 +26,7 @@ def check(scenario):
 
 
 class Simulation:
-    def __init__(self, scenario, _stack):
+    def __init__(self, scenario, _stack, _stepped):
         check(scenario)
         list(file_references(scenario))  # which reads every key
         if scenario.network.range < 10:

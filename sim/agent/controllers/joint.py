@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sim.agent.base import Agent
+from network.packets import EVERYONE, finish_message, next_message, reserve
 from sim.agent.configuration import Design
-from sim.agent.controllers.mpc import Share
+from sim.agent.controllers.base import Controller, Share
 from sim.agent.neighbours import gather
 from sim.agent.state import AgentState
+from sim.agent.wire.layout import PATH, WORD
+from sim.agent.wire.writing import put_notice, put_path
 from sim.clock import SECOND
 from solvers.blocks import Block
 from solvers.continuation import is_held
@@ -17,7 +19,7 @@ from solvers.native import Floats1, compiled
 from solvers.problem import Problem
 
 
-class Coordinator(Agent):
+class Coordinator(Controller):
     """Its members are the blocks of its problem, and all others that it hears are neighbours."""
 
     def __init__(
@@ -53,6 +55,11 @@ class Coordinator(Agent):
     def shares(self) -> dict[int, Share]:
         """Views of each member's part of the problem."""
         return _shares(self.state.problem, self.blocks)
+
+    def tell_path(self, slot: int, stay: int) -> None:
+        """Put a member's planned path in the outbox, for those that its solver does not serve."""
+        reserve(self.state.outbox, 2 * WORD + self.state.config.spare_path.nbytes)
+        _tell_path.unchecked(self.state, slot, stay)
 
     def start_newcomers(self, time: int) -> None:
         """Solve afresh for those who joined, once their blocks are filled in for `time`."""
@@ -97,3 +104,10 @@ def solve_jointly(agent: AgentState, time: int) -> None:
     agent.assist_all(agent.assistant, agent.problem, agent.beliefs, agent.members, elapsed)
     agent.method.step(agent.problem, elapsed)
     agent.last_solve = time
+
+
+@compiled
+def _tell_path(agent: AgentState, slot: int, stay: int) -> None:
+    start = next_message(agent.outbox)
+    at = put_path(put_notice(start, agent.config, PATH, agent.last_solve, stay), agent, slot)
+    finish_message(agent.outbox, at - start, EVERYONE)

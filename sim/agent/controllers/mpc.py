@@ -1,11 +1,10 @@
-"""The paper's agent: at each sample it predicts its neighbours, solves, and tells its plan."""
+"""The paper's controller: at each sample it predicts its neighbours, solves, and tells its plan."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from network.packets import Inbox, next_message, rewrite
 from sim.agent import neighbours
-from sim.agent.base import Agent
+from sim.agent.controllers.base import DONE, Controller, Share
 from sim.agent.neighbours import forget, gather, receive
 from sim.agent.prediction import predict
 from sim.agent.state import AgentState, take
@@ -14,26 +13,15 @@ from sim.agent.wire.writing import broadcast_plan, use_slot
 from sim.clock import SECOND
 from sim.observations import Measurement
 from solvers.continuation import is_held
-from solvers.native import Compiled, Floats1, Floats2, compiled, compiled_apart
+from solvers.native import Compiled, compiled, compiled_apart
 from solvers.optimality import evaluate
 
 
-class Share(NamedTuple):
-    """One agent's part of the joint start."""
-
-    state: Floats1
-    state_rate: Floats1
-    plan: Floats1
-    rate: Floats1
-    path: Floats2
-
-
-class Planner(Agent):
+class Planner(Controller):
     def timed(self) -> Sequence[Compiled]:
         return (sample,)
 
     def join_start(self, share: Share | None = None) -> None:
-        """Take a share of the joint start, or keep the resting plan, and introduce itself."""
         state, problem = self.state, self.state.problem
         if share is not None:
             block, state.has_plan = problem.blocks[0], True
@@ -48,9 +36,10 @@ class Planner(Agent):
         while not perceive.unchecked(self.state, measurement, inbox):
             neighbours.make_room(self.state, inbox)
 
-    def sample(self, measurement: Measurement, inbox: Inbox) -> None:
+    def sample(self, measurement: Measurement, inbox: Inbox) -> int:
         while not sample.unchecked(self.state, measurement, inbox):
             neighbours.make_room(self.state, inbox)
+        return DONE
 
 
 @compiled

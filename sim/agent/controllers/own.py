@@ -3,24 +3,26 @@
 import copy as copying
 import inspect
 import math
-import sys
 from collections.abc import Callable, Generator, Mapping, Sequence
 from numbers import Integral, Real
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from network.packets import EVERYONE, Inbox, put, reserve
 from sim.agent import neighbours
+from sim.agent.controllers.base import DONE, UnusableAnswer
 from sim.agent.controllers.mpc import Planner, tell_plan
-from sim.agent.controllers.view import Message, view_of
-from sim.agent.following import apply_after
-from sim.agent.state import AgentState
+from sim.agent.controllers.view import Message, View, view_of
+from sim.agent.neighbours import gather
+from sim.agent.plans import apply_after
+from sim.agent.state import AgentState, take
 from sim.agent.wire import payloads
-from sim.agent.wire.layout import DATA, WORD
+from sim.agent.wire.layout import DATA, PATH, WORD
+from sim.agent.wire.writing import broadcast_plan
 from sim.clock import NEVER, SECOND, nanoseconds
-from sim.errors import ScenarioError, brief, suggestion
+from sim.errors import brief, suggestion
 from sim.inputs.plugins import user_error
 from sim.observations import Measurement
 from solvers.kernels import CompiledModel
@@ -28,55 +30,71 @@ from solvers.native import Compiled, compiled, pointer
 from solvers.optimality import evaluate, linearise
 from solvers.vectors import copy, dot
 
-DONE = -1
-"""In the place of a time to wait: the input is ready."""
 _MOST_SENT, _MOST_BYTES = 100_000, 16 * payloads.LARGEST  # without a wait in between
 
 
-class UnusableAnswer(ScenarioError):
-    """The user's method raised, or gave no input. The scheme adds the agent and the time."""
+class OwnClass(NamedTuple):
+    reference: str
+    """As the scenario names it."""
+    kind: type
+    options: Mapping[str, Any]
 
 
 class OwnController(Planner):
     """Holds one instance of the user's class, whose faults become one line each.
 
-    `sample` and `resume` return the nanoseconds after which to `resume`, or `DONE`.
+    `sends_plan` overrules the class, where a scheme needs the plan or has other ways to show it.
     """
+
+    may_wait = may_be_late = True
+    seconds: float  # that the user's code took
 
     def __init__(
         self,
         state: AgentState,
         models: Sequence[CompiledModel],
-        reference: str,
-        kind: type,
-        options: Any,
+        own: OwnClass,
         sensor_range: float,
+        sends_plan: bool | None = None,
     ) -> None:
         super().__init__(state)
-        self._path, _, self._name = reference.rpartition(":")
-        self._path, self._sensor_range = self._path or reference, sensor_range
-        self._models, self.seconds = models, 0.0  # that the user's code took in this sample
+        self._path, _, self._name = own.reference.rpartition(":")
+        self._path, self._sensor_range = self._path or own.reference, sensor_range
+        self._models, self._sends_plan, self.seconds = models, sends_plan, 0.0
         self._room_for_plan, self._now, self._sent = 8 * state.outbox.words.size, 0, 0
         self._has_sent = self.has_told_plan = False
+        self.answer = state.problem.plan.copy()
+        """The last plan, before the limits clipped it."""
         state.mail_kinds |= 1 << DATA
         try:
-            self._instance = kind(**copying.deepcopy(options))
+            self.instance = own.kind(**copying.deepcopy(own.options))
         except (Exception, SystemExit) as error:
             raise user_error(error, self._path) from error
 
     def timed(self) -> Sequence[Compiled]:
         return ()
 
-    def sample(self, measurement: Measurement, inbox: Inbox) -> int:  # type: ignore[override]
+    def look(self, measurement: Measurement, inbox: Inbox) -> View:
         self.perceive(measurement, inbox)
         post = self._arrived(), self._send
-        view = view_of(self.state, measurement, self._models, self._sensor_range, *post)
-        self.seconds = 0.0
-        answer = self._call(self._instance.control, view)
+        return view_of(self.state, measurement, self._models, self._sensor_range, *post)
+
+    def sample(self, measurement: Measurement, inbox: Inbox) -> int:
+        view, self.seconds = self.look(measurement, inbox), 0.0
+        answer = self._call(self.instance.control, view)
         if not inspect.isgenerator(answer):
             return self._finish(answer)
         self._waiting: Generator[Any, Any, Any] = answer
         return self._go_on(None)
+
+    def kept(self) -> dict[str, Any]:
+        """Its attributes that last from one sample to the next."""
+        return {name: vars(self)[name] for name in ("instance", "_has_sent", "has_told_plan")}
+
+    def tell_path(self, measurement: Measurement) -> None:
+        """Put in the outbox where its last plan leads from the present state."""
+        reserve(self.state.outbox, 2 * WORD + self.state.config.spare_path.nbytes)
+        _tell_path.unchecked(self.state, measurement)
 
     def resume(self, measurement: Measurement, inbox: Inbox) -> int:
         self.perceive(measurement, inbox)
@@ -129,7 +147,7 @@ class OwnController(Planner):
         self._has_sent, self._sent = True, self._sent + 1
         if self._sent > _MOST_SENT or 8 * state.outbox.used > _MOST_BYTES:
             raise ValueError(f"view.send: {self._sent:,} messages at one instant are too much")
-        header = (self._now << 8 | DATA).to_bytes(WORD, sys.byteorder, signed=True)
+        header = (self._now << 8 | DATA).to_bytes(WORD, "little", signed=True)
         message = header + payloads.encode(content)
         if state.label:
             put(state.outbox, message, EVERYONE if to is None else int(to) - 1)
@@ -137,10 +155,12 @@ class OwnController(Planner):
     def _finish(self, answer: Any) -> int:
         state = self.state
         try:
-            state.problem.plan[:] = self._plan_of(answer).ravel()
+            state.problem.plan[:] = self.answer = self.plan_of(answer).ravel()
         except ValueError as error:
             raise self._fault(f"returned {error}") from None
-        if sends_plan := bool(getattr(self._instance, "sends_plan", not self._has_sent)):
+        if (sends_plan := self._sends_plan) is None:
+            sends_plan = bool(getattr(self.instance, "sends_plan", not self._has_sent))
+        if sends_plan:
             reserve(state.outbox, self._room_for_plan)
             self.has_told_plan = True
         _commit.unchecked(state, sends_plan)
@@ -149,7 +169,8 @@ class OwnController(Planner):
     def _fault(self, problem: str) -> UnusableAnswer:
         return UnusableAnswer(f"{self._path}: {self._name}.control {problem}")
 
-    def _plan_of(self, answer: Any) -> np.ndarray:
+    def plan_of(self, answer: Any) -> np.ndarray:
+        """A row of inputs for each node. A `ValueError` continues the words "it returned"."""
         names = list(self._models[self.state.index].inputs)
         steps = self.state.problem.blocks[0].steps
         plan = np.empty((steps, len(names)))
@@ -210,3 +231,11 @@ def _commit(agent: AgentState, sends_plan: bool) -> None:
     if sends_plan:
         tell_plan(agent)
     agent.last_solve = agent.time
+
+
+@compiled
+def _tell_path(agent: AgentState, measurement: Measurement) -> None:
+    take(agent, measurement)
+    gather(agent, agent.problem, agent.time, agent.reach)
+    evaluate(agent.problem, agent.problem.plan, True)
+    broadcast_plan(agent, PATH)

@@ -1,6 +1,6 @@
 """A vehicle without a controller, which tells where its script will take it."""
 
-from sim.agent.base import Agent
+from sim.agent.controllers.base import Controller, Share
 from sim.agent.state import AgentState
 from sim.agent.wire.layout import MOTION, PATH, START, put_numbers
 from sim.agent.wire.writing import begin_message, end_message, put_path
@@ -15,21 +15,20 @@ class _Script(Struct):
     origin: int = 0  # what the agent's clock shows at the script's time zero
 
 
-class Announcer(Agent):
+class Announcer(Controller):
     def __init__(self, state: AgentState, to: int, script: Floats2) -> None:
-        super().__init__(state, to)
-        self._script = _Script(rows=script)
+        super().__init__(state)
+        self._to, self._script = to, _Script(rows=script)
 
-    def switch_on(self, measurement: Measurement, stay: int) -> None:
-        super().switch_on(measurement, stay)
+    def switch_on(self, measurement: Measurement) -> None:
         self._script.origin = measurement.time - round(self._script.rows[0, 0] * SECOND)
 
-    def join_start(self) -> None:
+    def join_start(self, share: Share | None = None) -> None:
         state = self.state
-        _announce.unchecked(state, self._script, state.time, state.label | START, self.to)
+        _announce.unchecked(state, self._script, state.time, state.label | START, self._to)
 
     def announce(self, time: int) -> None:
-        _announce.unchecked(self.state, self._script, time, self.state.label, self.to)
+        _announce.unchecked(self.state, self._script, time, self.state.label, self._to)
 
 
 @compiled
@@ -58,7 +57,7 @@ def _put_script(agent: AgentState, script: _Script, at: int) -> int:
         measures.outputs(block, state, inputs, pointer(values, 0))
         for row in range(measures.values):
             path[row, node] = values[row]
-    return put_path(at, agent)
+    return put_path(at, agent, 0)
 
 
 @compiled

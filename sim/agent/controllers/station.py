@@ -1,14 +1,20 @@
 """The remote station: an agent that knows the cars from their reports alone, and plans for all."""
 
-from collections import deque
 from collections.abc import Sequence
-from itertools import islice
 
 import numpy as np
 
 from network.packets import Inbox, finish_message, next_message
 from sim.agent.configuration import Design
+from sim.agent.controllers.base import Share
+from sim.agent.controllers.commands import CommandQueue
 from sim.agent.controllers.joint import Coordinator, solve_jointly
+from sim.agent.controllers.sightings import (
+    find_unresponsive,
+    new_sightings,
+    note_readings,
+    show_readings,
+)
 from sim.agent.controllers.tracking import (
     MemberTrack,
     Tracker,
@@ -18,7 +24,7 @@ from sim.agent.controllers.tracking import (
     new_tracker,
     track_all,
 )
-from sim.agent.neighbours import GONE, PACKET, SENDER, forget, gather, receive
+from sim.agent.neighbours import GONE, PACKET, SENDER, forget, gather
 from sim.agent.state import AgentState
 from sim.agent.wire.layout import REPORT, START, WORD, kind_of
 from sim.agent.wire.previews import preview_table
@@ -36,26 +42,26 @@ class _Commands(Struct):
 
 
 class Station(Coordinator):
-    """It sends one plan at a time, always the newest, to the car that has waited longest.
+    """With a sensor, a car that others see is an obstacle after `patience` ns of silence."""
 
-    A transmitter's own queue, once full, would drop the same cars' plans in every round.
-    """
-
-    def __init__(self, state: AgentState, design: Design, period: int) -> None:
+    def __init__(
+        self, state: AgentState, design: Design, period: int, patience: int | None
+    ) -> None:
+        count = len(design.models)
+        self._sightings = None if patience is None else new_sightings(count, patience)
         super().__init__(state, design)
-        self._tracker = new_tracker(len(design.models), period)
+        self._tracker = new_tracker(count, period)
         self._tracks: dict[int, MemberTrack] = {}
-        self._wanted = np.zeros(len(design.models), np.int64)
-        self._ready: dict[int, Ints1] = {}
-        self._queue: deque[int] = deque()
-        self.unsent = 0  # the first so many in the queue have a plan waiting
+        self._wanted = np.zeros(count, np.int64)
+        self.queue = CommandQueue(state.outbox)
 
     def timed(self) -> Sequence[Compiled]:
-        return receive, _choose_members, track_all, gather, start, solve_jointly, _write_commands
+        sensing = (find_unresponsive, show_readings) if self._sightings else ()
+        return _choose_members, track_all, gather, start, solve_jointly, _write_commands, *sensing
 
     def regroup(self, members: Sequence[int]) -> None:
         super().regroup(members)
-        tracks, tracker, waiting = self._tracks, self._tracker, self._waiting()
+        tracks, tracker = self._tracks, self._tracker
         self._tracks = {
             index: tracks.get(index) or new_track(block.applied.size)
             for index, block in self.blocks.items()
@@ -64,26 +70,31 @@ class Station(Coordinator):
         tracker.slots[self.state.members] = np.arange(len(members))
         width = self.state.outbox.words.size
         self._commands = _Commands(rows=np.zeros((len(members), width), np.int64))
-        staying = [index for index in self._queue if index in self.blocks]
-        self._queue = deque(staying + [index for index in members if index not in tracks])
-        self.unsent = sum(index in self.blocks for index in waiting)
+        self.queue.drop(tracks.keys() - self.blocks.keys())
+        self.queue.enrol(members)
 
     def new_block(self, index: int) -> Block:
         block = super().new_block(index)
         block.schedules = preview_table(self._design.models[index], block, NO_SCHEDULES)
         return block
 
-    def join_start(self) -> None:
+    def join_start(self, share: Share | None = None) -> None:
         """After the joint start: have everyone's first plan ready to be sent."""
-        _write_commands.unchecked(
-            self.state, self._tracker, self._commands, self.state.label | START
-        )
-        self.release()
+        if self.blocks:
+            label = self.state.label | START
+            _write_commands.unchecked(self.state, self._tracker, self._commands, label)
+            self.queue.add(self.commands())
 
-    def plan(self, time: int, inbox: Inbox) -> bool:
-        """Read the reports, and solve if there is anyone to plan for."""
-        state, tracker = self.state, self._tracker
-        self.listen(time, inbox)
+    def note_readings(self, time: int, inbox: Inbox) -> None:
+        """Look through the reports in an inbox, and leave them there."""
+        if self._sightings:
+            note_readings.unchecked(self.state, self._sightings, inbox, time)
+
+    def plan(self, time: int) -> bool:
+        """Solve from the newest reports, if there is anyone to plan for."""
+        state, tracker, sightings = self.state, self._tracker, self._sightings
+        if sightings:
+            find_unresponsive.unchecked(sightings, tracker.unresponsive)
         target, has_changed = _choose_members.unchecked(state, tracker, time, self._wanted)
         if has_changed:
             ranks = state.config.ranks
@@ -94,26 +105,22 @@ class Station(Coordinator):
         track_all.unchecked(state, tracker, target)
         if has_changed:
             self.start_newcomers(target)
+        if sightings:
+            show_readings.unchecked(state, sightings, tracker.slots, target)
         solve_jointly.unchecked(state, target)
         _write_commands.unchecked(state, tracker, self._commands, state.label)
         return True
 
-    def release(self) -> list[int]:
-        """Once computing is over, queue the plans. Returns those whose last was never sent."""
-        overrun = self._waiting()
-        self._ready = dict(zip(self.blocks, self._commands.rows.copy(), strict=True))
-        self.unsent = len(self._queue)
-        return overrun
+    def commands(self) -> dict[int, Ints1]:
+        """The last plans, as its `queue` takes them."""
+        return dict(zip(self.blocks, self._commands.rows.copy(), strict=True))
 
-    def send_next(self) -> None:
-        outbox, record = self.state.outbox, self._ready[self._queue[0]]
-        self._queue.rotate(-1)
-        self.unsent -= 1
-        outbox.words[:] = record
-        finish_message.unchecked(outbox, record[0], record[1])
-
-    def _waiting(self) -> list[int]:
-        return list(islice(self._queue, self.unsent))
+    def stays(self) -> dict[int, int]:
+        """For how long each that it has heard will stay, by its notice."""
+        table = self.state.neighbours[: self.state.neighbour_count]
+        return dict(
+            zip(table[:, SENDER].tolist(), (table[:, GONE] - self.state.time).tolist(), strict=True)
+        )
 
 
 @compiled
@@ -127,6 +134,7 @@ def _choose_members(
         wanted[index] = tracker.slots[index] >= 0
     for row in range(agent.neighbour_count):
         is_member = table[row, GONE] > now and kind_of(table[row, PACKET]) == REPORT
+        is_member &= not tracker.unresponsive[table[row, SENDER]]
         has_changed |= is_member != wanted[table[row, SENDER]]
         wanted[table[row, SENDER]] = is_member
     forget(agent)

@@ -8,13 +8,17 @@ import math
 
 import numpy as np
 
-from sim.agent.following import apply_after, read_plan
+from network.packets import sender_of
+from sim.agent.configuration import Configuration
 from sim.agent.neighbours import PACKET, SENDER
+from sim.agent.plans import apply_after, read_plan
 from sim.agent.prediction import get_parameters
 from sim.agent.state import AgentState
-from sim.agent.wire.layout import REPORT, WORD, body_of, get_numbers, kind_of, stamp_of
+from sim.agent.wire.layout import REPORT, body_of, get_numbers, kind_of, stamp_of
 from sim.agent.wire.previews import get_preview
+from sim.agent.wire.readings import after_readings
 from sim.clock import NEVER, SECOND
+from solvers.blocks import Block
 from solvers.integration import integrate
 from solvers.native import Floats2, Ints1, Struct, compiled, load_double, pointer
 from solvers.vectors import copy
@@ -27,6 +31,7 @@ class MemberTrack(Struct):
 
     newest: int = -NEVER  # the stamp of its last report
     transit: float = math.nan  # the nanoseconds that commands take to reach it
+    changes: int = 0  # where in that report's body its parameters begin
     inputs: Floats2  # a ring of those that it is expected to ask for,
     planned: Ints1  # or 0 where it is expected to rest
 
@@ -35,6 +40,7 @@ class Tracker(Struct):
     period: int
     tracks: list[MemberTrack]  # one for each member
     slots: Ints1  # each agent's place among the members, or −1
+    unresponsive: Ints1  # 1 for each car that is an obstacle, until it reports again
     entries: int = 0
     times: Ints1  # from when each entry of the rings holds
 
@@ -47,7 +53,14 @@ def new_track(inputs: int) -> MemberTrack:
 
 def new_tracker(agents: int, period: int) -> Tracker:
     slots, times = np.full(agents, -1, np.int64), np.zeros(_REMEMBERED, np.int64)
-    return Tracker(period=period, tracks=[], slots=slots, entries=1, times=times)
+    return Tracker(
+        period=period,
+        tracks=[],
+        slots=slots,
+        unresponsive=np.zeros_like(slots),
+        entries=1,
+        times=times,
+    )
 
 
 @compiled
@@ -116,13 +129,26 @@ def track_all(agent: AgentState, tracker: Tracker, target: int) -> None:
         _bring_forward(agent, tracker, slot, agent.last_solve, target)
     for row in range(agent.neighbour_count):
         slot, packet = tracker.slots[agent.neighbours[row, SENDER]], agent.neighbours[row, PACKET]
-        if slot < 0 or kind_of(packet) != REPORT or stamp_of(packet) <= tracker.tracks[slot].newest:
+        if slot < 0 or kind_of(packet) != REPORT:
             continue
-        track, block, at = tracker.tracks[slot], blocks[slot], body_of(packet)
-        track.newest = agent.member_stamps[slot] = stamp_of(packet)
-        track.transit = load_double(at)
-        at = get_numbers(at + WORD, pointer(block.state, 0), block.state.size, 64)
-        at = get_numbers(at, pointer(block.applied, 0), block.applied.size, config.protocol.bits)
-        at = get_preview(at, config.models[agent.members[slot]], block, track.newest / SECOND)
-        get_parameters(at, config, packet, block)
-        _bring_forward(agent, tracker, slot, track.newest, target)
+        track, block = tracker.tracks[slot], blocks[slot]
+        if stamp_of(packet) > track.newest:
+            track.newest = agent.member_stamps[slot] = stamp_of(packet)
+            track.transit, track.changes = (
+                load_double(body_of(packet)),
+                read_report(config, packet, block),
+            )
+            _bring_forward(agent, tracker, slot, track.newest, target)
+        else:  # the last solve's advice is written into them
+            get_parameters(body_of(packet) + track.changes, config, packet, block)
+
+
+@compiled
+def read_report(config: Configuration, report: int, block: Block) -> int:
+    """Fill in a block. Returns where in the report's body the changed parameters begin."""
+    bits = config.protocol.bits
+    at = get_numbers(after_readings(report, bits), pointer(block.state, 0), block.state.size, 64)
+    at = get_numbers(at, pointer(block.applied, 0), block.applied.size, bits)
+    at = get_preview(at, config.models[sender_of(report)], block, stamp_of(report) / SECOND)
+    get_parameters(at, config, report, block)
+    return at - body_of(report)

@@ -1,4 +1,4 @@
-"""An agent that solves in turn, and passes the turn by its plan alone.
+"""A controller that plans in turn, and passes the turn by its plan alone.
 
 Turns are ordered by (time stamp, rank). An agent may take a turn, at most one per sample, once
 each of its partners has been heard to take one since its own last. Whoever has waited longest
@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from network.packets import Inbox
-from sim.agent.controllers.mpc import Planner
+from sim.agent.controllers.base import DONE, Controller, Share
 from sim.agent.following import follow
 from sim.agent.neighbours import GONE, PACKET, SENDER, gather, separation
 from sim.agent.state import AgentState
@@ -37,12 +37,18 @@ class _Turns(Struct):
     applied_at: int = 0
 
 
-class TurnTaker(Planner):
-    """It waits for everyone that it hears, or only for those that it is coupled to."""
+class TurnTaker(Controller):
+    """Lets another controller make the plans.
 
-    def __init__(self, state: AgentState, only_if_coupled: bool) -> None:
-        super().__init__(state)
-        self._only_if_coupled, controlled = only_if_coupled, state.config.controlled
+    It waits for everyone that it hears, or only for those that it is coupled to.
+    """
+
+    may_wait = may_be_late = True
+
+    def __init__(self, planner: Controller, only_if_coupled: bool) -> None:
+        super().__init__(state := planner.state)
+        self._planner, self._only_if_coupled = planner, only_if_coupled
+        controlled = state.config.controlled
         self._turns = _Turns(
             sample_time=nanoseconds(state.problem.blocks[0].sample_time),
             partners=np.zeros_like(controlled) if only_if_coupled else controlled,
@@ -52,7 +58,10 @@ class TurnTaker(Planner):
         )
 
     def timed(self) -> Sequence[Compiled]:
-        return *super().timed(), _mark_coupled
+        return (_mark_coupled,)
+
+    def join_start(self, share: Share | None = None) -> None:
+        self._planner.join_start(share)
 
     def take_place(self, time: int, inbox: Inbox) -> None:
         """Before its first turn. The start counts as the round before that."""
@@ -68,10 +77,17 @@ class TurnTaker(Planner):
         self.listen(time, inbox)
         return _first_missing.unchecked(self.state, self._turns, time)
 
-    def sample(self, measurement: Measurement, inbox: Inbox) -> None:
-        super().sample(measurement, inbox)
-        if self._only_if_coupled:
+    def sample(self, measurement: Measurement, inbox: Inbox) -> int:
+        return self._after(self._planner.sample(measurement, inbox))
+
+    def resume(self, measurement: Measurement, inbox: Inbox) -> int:
+        return self._after(self._planner.resume(measurement, inbox))
+
+    def _after(self, wait: int) -> int:
+        self.seconds = self._planner.seconds
+        if wait == DONE and self._only_if_coupled:
             _mark_coupled.unchecked(self.state, self._turns)
+        return wait
 
     def adopt(self, measurement: Measurement) -> None:
         """Put the plan that it has finished computing in force."""

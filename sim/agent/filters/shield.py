@@ -1,4 +1,4 @@
-"""An agent whose inputs pass through a shield, and the shield's way to and from the network."""
+"""The shield as an agent's last filter, and its way to and from the network."""
 
 import numpy as np
 
@@ -6,10 +6,12 @@ from network.arrays import grown
 from network.packets import (
     EVERYONE,
     Inbox,
+    Outbox,
     cache_of,
     content_of,
     finish_message,
     has_room,
+    new_outbox,
     next_message,
     release,
     reserve,
@@ -17,13 +19,24 @@ from network.packets import (
     size_of,
 )
 from sim.agent import neighbours
-from sim.agent.base import Agent
-from sim.agent.controllers.mpc import Planner
-from sim.agent.controllers.own import OwnController
-from sim.agent.neighbours import PACKET, SENDER, receive
+from sim.agent.filters.tube import recentre
+from sim.agent.neighbours import GONE, PACKET, SENDER, receive
 from sim.agent.prediction import CACHED_PATH, anchor_of
 from sim.agent.state import AgentState
-from sim.agent.wire.layout import MOTION, PATH, SHIELD, WORD, kind_of, put_header, stamp_of
+from sim.agent.wire.layout import (
+    LEAVING,
+    MOTION,
+    PATH,
+    SHIELD,
+    WORD,
+    body_of,
+    has_flag,
+    kind_of,
+    remaining_time,
+    stamp_of,
+)
+from sim.agent.wire.writing import put_notice
+from sim.clock import NEVER, SECOND
 from sim.observations import Measurement
 from sim.traffic.shield import constraints, encoding, filtering
 from sim.traffic.shield.liveness import brief_driver
@@ -33,17 +46,17 @@ from solvers.native import Floats2, compiled, compiled_apart
 from solvers.schedules import scheduled
 
 _ROWS_PER_VEHICLE = 4  # that one piece of news may add, on a circuit
+_ROUNDING = 1e-9
 
 
-class Shielded(Agent):
-    """Goes before a controller's class. `shield.inputs` is what reaches the plant."""
+class ShieldFilter:
+    """It has an outbox of its own, since it sends while the controller's message is not yet due."""
 
-    shield: Shield
-
-    def fit_shield(self, shield: Shield, is_heard: bool) -> None:
-        self.shield, self.state.inputs = shield, shield.inputs
-        self.state.mail_kinds |= 1 << SHIELD
-        shield.has_radio = is_heard
+    def __init__(self, state: AgentState, shield: Shield, is_heard: bool) -> None:
+        self.state, self.shield, self.outbox = state, shield, new_outbox(0)
+        state.inputs = shield.inputs
+        state.mail_kinds |= 1 << SHIELD
+        self.is_heard = shield.has_radio = is_heard
         _ = protect.unchecked
 
     def appear(self, measurement: Measurement) -> None:
@@ -56,33 +69,33 @@ class Shielded(Agent):
         constraints.meet.unchecked(self.shield, np.ascontiguousarray(statements), walls)
         _brief.unchecked(self.shield)
 
-    def part_from(self, other: int) -> None:
-        self._make_room(1)
-        constraints.part_from.unchecked(self.shield, other)
+    def protect(self, measurement: Measurement, inbox: Inbox) -> None:
+        """Filter the input that the controller, or its tube, asks for."""
+        self._let_through(measurement, inbox, False)
 
-    def protect(self, measurement: Measurement, inbox: Inbox, holds: bool) -> None:
-        """Filter the controller's input, or where that is late and it `holds`, the one in force."""
-        state = self.state
-        while rows := protect.unchecked(state, self.shield, measurement, inbox, holds):
-            neighbours.make_room(state, inbox)
-            self._make_room(rows)
-            reserve(state.outbox, WORD + encoding.largest.unchecked(self.shield.peers.count + rows))
+    def hold(self, measurement: Measurement, inbox: Inbox) -> None:
+        """Filter the input in force, where the controller is late."""
+        self._let_through(measurement, inbox, True)
 
     def lose_controller(self) -> None:
         self.shield.is_alone, self.state.mail_kinds = True, 1 << SHIELD
 
+    def expect(self, size: int) -> None:
+        """Make room for the most that messages of so many bytes can add, whoever wrote them."""
+        self._make_room(_ROWS_PER_VEHICLE * size // encoding.AGREEMENT_BYTES)
+
     def _make_room(self, rows: int) -> None:
+        """For so many more in its table of the other vehicles."""
         peers = self.shield.peers
         if peers.count + rows > len(peers.rows):
             peers.rows = grown(peers.rows, peers.count + rows + peers.count // 4)
 
-
-class ShieldedPlanner(Shielded, Planner):
-    pass
-
-
-class ShieldedOwnController(Shielded, OwnController):
-    pass
+    def _let_through(self, measurement: Measurement, inbox: Inbox, holds: bool) -> None:
+        state, shield, outbox = self.state, self.shield, self.outbox
+        while rows := protect.unchecked(state, shield, outbox, measurement, inbox, holds):
+            neighbours.make_room(state, inbox)
+            self._make_room(rows)
+            reserve(outbox, 2 * WORD + encoding.largest.unchecked(shield.peers.count + rows))
 
 
 @compiled
@@ -128,8 +141,11 @@ def _read_mail(agent: AgentState, shield: Shield) -> None:
     for i in range(mail.count):
         packet = mail.packets[i]
         if kind_of(packet) == SHIELD:
-            body, end = content_of(packet) + WORD, content_of(packet) + size_of(packet)
+            body, end = body_of(packet), content_of(packet) + size_of(packet)
             encoding.read(shield, sender_of(packet), stamp_of(packet), body, end)
+            if has_flag(packet, LEAVING):
+                gone_at = shield.time + remaining_time(packet) / SECOND
+                constraints.note_leaving(shield, sender_of(packet), gone_at)
             release(packet)
         else:
             mail.packets[kept] = packet
@@ -140,31 +156,42 @@ def _read_mail(agent: AgentState, shield: Shield) -> None:
         is_told = not shield.shielded[sender] and kind_of(packet) in (PATH, MOTION)
         if is_told and encoding.is_new(shield, sender, stamp_of(packet)):
             _hear_unshielded(agent, shield, packet)
+        if agent.neighbours[row, GONE] < NEVER:
+            constraints.note_leaving(shield, sender, agent.neighbours[row, GONE] / 1e9)
 
 
 @compiled
 def protect(
-    agent: AgentState, shield: Shield, measurement: Measurement, inbox: Inbox, holds: bool
+    agent: AgentState,
+    shield: Shield,
+    outbox: Outbox,
+    measurement: Measurement,
+    inbox: Inbox,
+    holds: bool,
 ) -> int:
     """Returns 0, or with nothing done, for how many more rows there must first be room."""
-    peers, now, outbox = shield.peers, measurement.time, agent.outbox
+    peers, now = shield.peers, measurement.time
     news = agent.mail.count + inbox.count + agent.neighbour_count + measurement.detection_count
     rows = min(news, shield.shielded.size) + 1
     rows = _ROWS_PER_VEHICLE * rows + 2 * peers.count if peers.lap > 0.0 else rows
     if peers.count + rows > peers.rows.shape[0] or not receive(agent, inbox, now):
         return rows
-    if not has_room(outbox, WORD + encoding.largest(peers.count + rows)):
+    if not has_room(outbox, 2 * WORD + encoding.largest(peers.count + rows)):
         return rows
     _take_parameters(shield, agent, measurement)
     elapsed = filtering.measure(shield, measurement)
     _read_mail(agent, shield)
-    wanted = measurement.inputs if holds else agent.problem.blocks[0].applied
+    block = agent.tube.tubes[0].block if agent.tube.is_on else agent.problem.blocks[0]
+    wanted = measurement.inputs if holds else block.applied
     filtering.let_through(shield, measurement, wanted, elapsed)
+    if agent.tube.is_on:
+        change = abs(shield.inputs[0] - block.applied[0]) + abs(shield.inputs[1] - block.applied[1])
+        if change > _ROUNDING:
+            recentre(agent.tube.tubes[0], measurement, shield.inputs)
     if shield.has_radio and now >= shield.next_message:
         interval, start = agent.config.protocol.interval, next_message(outbox)
         is_on_time = now - shield.next_message < interval
         shield.next_message = (shield.next_message if is_on_time else now) + max(interval, 1)
-        finish_message(
-            outbox, encoding.write(shield, put_header(start, SHIELD, now, 0)) - start, EVERYONE
-        )
+        at = put_notice(start, agent.config, SHIELD, now, agent.leaves_at - now)
+        finish_message(outbox, encoding.write(shield, at) - start, EVERYONE)
     return 0

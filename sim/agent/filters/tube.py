@@ -1,6 +1,6 @@
-"""The inner loop of tube MPC, which stands between an agent and its plant.
+"""The inner loop of tube MPC, which stands between a controller and its plant.
 
-The agent is shown a nominal state z, which no disturbance reaches, and steers it with its input v.
+The controller is shown a nominal state z, free of disturbance, and steers it with its input v.
 The plant gets v + K (x − z), which keeps its state x in a tube around z.
 """
 
@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sim.agent.following import apply_after
+from sim.agent.plans import apply_after
 from sim.clock import NEVER, SECOND
-from sim.observations import DETECTION_SIZE, Measurement
+from sim.observations import Measurement
 from solvers.blocks import ABSENT, Block, Kernels
 from solvers.integration import integrate
 from solvers.native import Floats1, Floats2, Struct, compiled, pointer
@@ -26,7 +26,6 @@ class Tube(Struct):
     block: Block  # its state is z, and `applied` what the plant gets
     gain: Floats2
     period: int
-    measurement: Measurement  # of the plant, when an input is applied
     nominal_input: Floats1
     correction: Floats1
     wanted: Floats1
@@ -36,39 +35,30 @@ class Tube(Struct):
     gap: int = 0  # between the last two inputs
 
 
-class Ancillary(Struct):
-    """Without a tube it is `NO_ANCILLARY`, and nothing of it is compiled."""
+class TubeFilter(Struct):
+    """Without a tube it is `NO_TUBE`, and nothing of it is compiled."""
 
-    until: int  # by the true clock; it dies with the controller
-    tube: list[Tube]
-    show_nominal: Callable[[Tube, Measurement], None]
-    correct: Callable[[Tube, Floats1], None]
-
-
-NO_ANCILLARY = Ancillary(until=-NEVER, tube=[], show_nominal=ABSENT, correct=ABSENT)
+    is_on: bool
+    tubes: list[Tube]  # one or none
+    show_nominal: Callable[[Tube, Measurement, Block], None]
+    correct: Callable[[Tube, Measurement, Floats1], None]
 
 
-def make_ancillary(
-    kernels: Kernels, block: Block, gain: Floats2, period: int, until: int
-) -> Ancillary:
+NO_TUBE = TubeFilter(is_on=False, tubes=[], show_nominal=ABSENT, correct=ABSENT)
+
+
+def make_tube(kernels: Kernels, block: Block, gain: Floats2, period: int) -> TubeFilter:
     nominal_input, correction, wanted = np.zeros((3, kernels.inputs))
-    measurement = Measurement(
-        state=np.zeros(kernels.states),
-        inputs=np.zeros(kernels.inputs),
-        parameters=block.parameters.copy(),
-        detections=np.zeros((0, DETECTION_SIZE)),
-    )
     tube = Tube(
         kernels=kernels,
         block=block,
         gain=gain,
         period=period,
-        measurement=measurement,
         nominal_input=nominal_input,
         correction=correction,
         wanted=wanted,
     )
-    return Ancillary(until=until, tube=[tube], show_nominal=_show_nominal, correct=_correct)
+    return TubeFilter(is_on=True, tubes=[tube], show_nominal=_show_nominal, correct=_correct)
 
 
 @compiled
@@ -86,16 +76,16 @@ def _advance(tube: Tube, measurement: Measurement) -> None:
 
 
 @compiled
-def _show_nominal(tube: Tube, measurement: Measurement) -> None:
+def _show_nominal(tube: Tube, measurement: Measurement, shown: Block) -> None:
     _advance(tube, measurement)
-    copy(measurement.state, tube.block.state, tube.block.state.size)
-    copy(measurement.inputs, tube.nominal_input, tube.nominal_input.size)
+    copy(shown.state, tube.block.state, tube.block.state.size)
+    copy(shown.applied, tube.nominal_input, tube.nominal_input.size)
 
 
 @compiled
-def _correct(tube: Tube, inputs: Floats1) -> None:
+def _correct(tube: Tube, measurement: Measurement, inputs: Floats1) -> None:
     """Set `block.applied`. The correction is renewed once in a sample, as the tube assumes."""
-    block, measurement, now = tube.block, tube.measurement, tube.measurement.time
+    block, now = tube.block, measurement.time
     _advance(tube, measurement)
     if now - tube.period >= tube.corrected_at:
         tube.corrected_at = now
@@ -109,3 +99,11 @@ def _correct(tube: Tube, inputs: Floats1) -> None:
         copy(block.previous, measurement.inputs, block.previous.size)
         tube.gap, tube.applied_at = now - max(tube.applied_at, now - tube.period), now
     apply_after(tube.kernels, block, pointer(tube.wanted, 0), tube.gap / SECOND)
+
+
+@compiled
+def recentre(tube: Tube, measurement: Measurement, applied: Floats1) -> None:
+    """Lay the tube around the plant again, after a later filter has applied another input."""
+    copy(tube.block.state, measurement.state, tube.block.state.size)
+    copy(tube.nominal_input, applied, applied.size)
+    tube.correction[:] = 0.0

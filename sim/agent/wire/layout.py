@@ -26,7 +26,13 @@ DATA, ROUND, SHIELD = 8, 9, 10
 """Messages of these kinds and later ones belong to a protocol, and each of them counts."""
 DERIVATIVE, LEAVING, START = 0x20, 0x40, 0x80
 """Flags beside the kind, in the first byte. The other seven hold the stamp."""
+READINGS = DERIVATIVE
+"""In a report, that bit says that the sensor's readings follow."""
+ON_ARRIVAL = -(2**62)
+"""In a command, in the place of the time until its plan begins."""
 WORD, CHANGE_SIZE = 8, 10  # bytes
+LARGEST_NUMBER = 1e30
+"""In a message from outside. Beyond it, the squares and products of a solve would overflow."""
 
 _LARGEST_HALF = 65504.0
 _LARGEST_SINGLE = 3.4028234663852886e38

@@ -7,7 +7,7 @@ import numpy as np
 from sim.errors import brief
 
 LARGEST = 2**24  # bytes
-_LONGEST_FORM = 16  # bytes, which makes a header of at most 24
+LONGEST_FORM = 16  # bytes, which makes a header of at most 24
 _PLAIN: tuple[type, ...] = (bytes, bytearray)
 _KINDS = "biufcSU"
 _BIG_ENDIAN, _SCALAR, _DIMENSIONS = 0x80, 0x40, 0x3F
@@ -38,6 +38,16 @@ def decode(content: bytes) -> Any:
     return array[()] if flags & _SCALAR else array
 
 
+def is_sound(content: bytes) -> bool:
+    """Whether `encode` could have made it."""
+    if not content or content[0] < len(_PLAIN):
+        return bool(content)
+    try:
+        return chr(content[0]) in _KINDS and encode(decode(content)) == content
+    except (ValueError, TypeError, IndexError, OverflowError, RecursionError, SystemError):
+        return False
+
+
 def _form_of(array: np.ndarray | np.generic) -> bytes:
     """The kind of element, flags with the number of dimensions, its width, and the shape."""
     dtype = array.dtype
@@ -45,7 +55,7 @@ def _form_of(array: np.ndarray | np.generic) -> bytes:
         raise TypeError(f"view.send takes arrays of numbers or text, not of {brief(str(dtype))}")
     flags = _BIG_ENDIAN * (dtype.str[0] == ">") | _SCALAR * isinstance(array, np.generic)
     numbers = b"".join(map(_put_number, (int(dtype.str[2:]), *array.shape)))
-    if 2 + len(numbers) > _LONGEST_FORM:
+    if 2 + len(numbers) > LONGEST_FORM:
         raise ValueError(f"view.send: the shape {array.shape} does not fit a header; flatten it")
     return bytes([ord(dtype.kind), flags | array.ndim]) + numbers
 

@@ -1,6 +1,7 @@
 """Writing messages, and choosing when to."""
 
 from network.packets import EVERYONE, finish_message, next_message
+from sim.agent.configuration import Configuration
 from sim.agent.state import AgentState
 from sim.agent.wire.layout import (
     DERIVATIVE,
@@ -18,15 +19,20 @@ from solvers.problem import Problem
 
 
 @compiled
-def begin_message(agent: AgentState, label: int) -> int:
-    """Write the header, and return the address of the body.
+def put_notice(at: int, config: Configuration, label: int, stamp: int, remaining: int) -> int:
+    """Write a header, and return the address of the body.
 
     An agent gives notice of leaving for a whole horizon, since its farewell may be lost.
     """
-    remaining = agent.leaves_at - agent.time
-    if remaining <= agent.config.protocol.horizon:
-        label |= LEAVING
-    return put_header(next_message(agent.outbox), label, agent.time, remaining)
+    is_leaving = remaining <= config.protocol.horizon
+    return put_header(at, label | LEAVING if is_leaving else label, stamp, remaining)
+
+
+@compiled
+def begin_message(agent: AgentState, label: int) -> int:
+    """Write the header of its next message, and return the address of the body."""
+    at, remaining = next_message(agent.outbox), agent.leaves_at - agent.time
+    return put_notice(at, agent.config, label, agent.time, remaining)
 
 
 @compiled
@@ -53,11 +59,10 @@ def put_plan(at: int, problem: Problem, slot: int, label: int, bits: int) -> int
 
 
 @compiled
-def put_path(at: int, agent: AgentState) -> int:
-    """Each shared value now, and how far it is from that at each later node."""
+def put_path(at: int, agent: AgentState, slot: int) -> int:
+    """Each shared value of a block now, and how far it is from that at each later node."""
     config = agent.config
-    block = agent.problem.blocks[0]
-    kernels = agent.problem.kernels[0]
+    block, kernels = agent.problem.blocks[slot], agent.problem.kernels[slot]
     numbers = config.spare_path[0]
     for row in range(kernels.shared + kernels.traits):
         for node in range(block.steps + 1):
@@ -73,7 +78,7 @@ def broadcast_plan(agent: AgentState, label: int) -> int:
     """The state and the plan or only its first input, or else the path. Returns the size."""
     problem, bits = agent.problem, agent.config.protocol.bits
     if label & ~START == PATH:
-        size = put_path(begin_message(agent, label), agent) - next_message(agent.outbox)
+        size = put_path(begin_message(agent, label), agent, 0) - next_message(agent.outbox)
         finish_message(agent.outbox, size, EVERYONE)
         return size
     kernels, state = problem.kernels[0], pointer(problem.blocks[0].state, 0)
@@ -87,8 +92,7 @@ def broadcast_plan(agent: AgentState, label: int) -> int:
 
 @compiled
 def say_farewell(agent: AgentState, to: int) -> None:
-    """In place of whatever had not been sent yet."""
-    agent.time, agent.outbox.used = agent.leaves_at, 0
+    agent.time = agent.leaves_at
     size = begin_message(agent, FAREWELL) - next_message(agent.outbox)
     finish_message(agent.outbox, size, to)
 

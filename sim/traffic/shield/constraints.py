@@ -11,7 +11,7 @@ from sim.traffic.shield.peers import (
     CLAIM_HIGH,
     CLAIM_LOW,
     FORGOTTEN,
-    GONE,
+    GONE_AT,
     HEARD_AT,
     HEARD_FROM,
     HIGH,
@@ -117,14 +117,14 @@ def meet(shield: Shield, statements: Floats2, walls: float) -> None:
 
 
 @compiled
-def part_from(shield: Shield, other: int) -> None:
-    """It has left. A row stays, so that no late message brings it back."""
+def note_leaving(shield: Shield, other: int, time: float) -> None:
+    """It has told that it will be gone by then. A row stays, lest a late message bring it back."""
     peers = shield.peers
     place = first_row(peers, other)
-    if not is_row_of(peers, place, other):
+    if time <= shield.time and not is_row_of(peers, place, other):
         row_for(peers, other, 0.0, 0.0)
     while is_row_of(peers, place, other):
-        peers.rows[place, STATE] = GONE
+        peers.rows[place, GONE_AT] = min(peers.rows[place, GONE_AT], time)
         place += 1
 
 

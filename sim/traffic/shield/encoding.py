@@ -1,5 +1,7 @@
 """The body of a shield's message: its statement, then its agreements. See `docs/messages.md`."""
 
+import numpy as np
+
 from sim.traffic.shield.liveness import is_willing
 from sim.traffic.shield.peers import (
     AGE,
@@ -24,6 +26,7 @@ from sim.traffic.shield.peers import (
 from sim.traffic.shield.protocol import CEDED, LEAD, LEFT, NUMBER, PLACE, RIGHT, ROLE, SIDE, hear
 from sim.traffic.shield.state import Shield
 from solvers.native import (
+    Ints1,
     compiled,
     compiled_apart,
     load_double,
@@ -39,6 +42,18 @@ _OLDEST = 5.0  # seconds; an age above this is as likely a wrong clock
 # An agreement's first word, from its lowest bits: role 2, side 1, vehicle 20, lap 15, number 25.
 _VEHICLE_AT, _LAP_AT, _NUMBER_AT = 3, 23, 38
 _LAPS = 1 << 14
+STATEMENT = np.dtype([("tail", "<f8"), ("others", "<f4", CLAIM_HIGH - TAIL)])
+AGREEMENT = np.dtype([("word", "<i8"), ("wall", "<f4", 2)])
+
+
+def are_sound(words: Ints1, vehicles: int, has_laps: bool) -> bool:
+    """Whether `write` could have made the first words of these agreements."""
+    other, lap = (
+        words >> _VEHICLE_AT & (1 << _LAP_AT - _VEHICLE_AT) - 1,
+        words >> _LAP_AT & 2 * _LAPS - 1,
+    )
+    is_sound = (words >= 0) & (words & 3 != LEAD) & (other < vehicles) & (has_laps | (lap == _LAPS))
+    return bool(is_sound.all())
 
 
 @compiled

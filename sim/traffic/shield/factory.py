@@ -25,13 +25,6 @@ _BEND_BRAKING = 0.8  # of what it counts on
 
 def check_shield(fleet: Fleet) -> None:
     scenario = fleet.scenario
-    if scenario.controller.scheme != "decentralized":
-        raise ScenarioError(
-            'controller.shield runs under scheme = "decentralized", '
-            f'not "{scenario.controller.scheme}"'
-        )
-    if fleet.reachable_sets and fleet.reachable_sets.is_tube:
-        raise ScenarioError("controller.shield cannot hold under a tube, which changes its inputs")
     if fleet.road.curvature[2:].any() and not scenario.road.full_width:
         raise ScenarioError("controller.shield needs road.width or road.lanes on a road with bends")
     limits = scenario.limits or Limits()
@@ -107,7 +100,7 @@ class Shields:
             peers=Peers(rows=np.zeros((0, ROW_SIZE)), news=np.zeros(ROW_SIZE), lap=self.terms.lap),
             shielded=self._shielded,
             road=self._fleet.road,
-            radio_range=scenario.network.range,
+            radio_range=self._fleet.radio_range,
             sensor_range=scenario.controller.sensor_range,
             sensor_reach=self._sensor_reach,
             sensor_errors=self._errors,

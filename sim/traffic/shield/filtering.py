@@ -41,7 +41,11 @@ def measure(shield: Shield, measurement: Measurement) -> float:
     car.s, car.y, car.heading = state[0], state[1], state[2]
     car.length, car.width = parameters[LENGTH], parameters[WIDTH]
     is_input = controls.speed_state < 0
-    car.speed = measurement.inputs[controls.drive] if is_input else state[controls.speed_state]
+    if not is_input:
+        car.speed = state[controls.speed_state]
+    if now != shield.acted_at:  # or it replaces an input that has not had any effect yet
+        car.speed = measurement.inputs[controls.drive] if is_input else car.speed
+        shield.held_for = elapsed
     if elapsed == math.inf:
         shield.acceleration = 0.0 if is_input else measurement.inputs[controls.drive]
         shield.yaw_rate = _yaw_rate(controls, measurement.inputs[controls.turn], car.speed)
@@ -84,16 +88,15 @@ def let_through(shield: Shield, measurement: Measurement, wanted: Floats1, elaps
     asked = -shield.failure_braking if shield.is_alone else asked
     leashed = max((leashed_speed(shield) - car.speed) / car.period, -GENTLE * car.terms.braking)
     acceleration = limit_acceleration(car, min(asked, leashed), shield.bound)
-    if (
-        car.speed_jumps and 0.0 < elapsed < car.period
-    ):  # or it would brake harder than others expect
-        acceleration = max(acceleration, -car.hardest_braking * elapsed / car.period)
+    if car.speed_jumps and 0.0 < shield.held_for < car.period:
+        # Or it would brake harder than others expect.
+        acceleration = max(acceleration, -car.hardest_braking * shield.held_for / car.period)
     speed = max(car.speed + acceleration * car.period, 0.0)
     mean = speed if car.speed_jumps else (speed + max(car.speed, 0.0)) / 2
     turning = math.nan if shield.is_alone else _yaw_rate(controls, wanted[controls.turn], mean)
     yaw_rate, line = limit_turning(car, turning, speed, shield.low, shield.high)
 
-    inputs = shield.inputs
+    inputs, shield.acted_at = shield.inputs, shield.time
     inputs[controls.drive] = speed if car.speed_jumps else acceleration
     inputs[controls.turn] = _turn_input(controls, yaw_rate, mean)
     shield.acceleration = acceleration

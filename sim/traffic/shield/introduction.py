@@ -1,12 +1,12 @@
 """The one thing that shields learn without a message: who is near at the start, or at an entry."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from sim.setup.fleet import Fleet
-from sim.traffic.judging import Traffic
+from sim.setup.scripts import script_of
 from sim.traffic.lanes import FIRM
 from sim.traffic.shield.constraints import first_role, following_slack
 from sim.traffic.shield.envelope import Assumptions
@@ -25,15 +25,17 @@ from sim.traffic.shield.state import Shield
 from solvers.native import Floats1, Floats2, Ints1, compiled
 from vehicles.road import Road, laps_between, to_plane
 
+Sight = Callable[[int, int], Floats1]
+"""Gives s, y, ṡ, ẏ, heading, length and width of a vehicle without a shield, at a time."""
+
 
 class Introductions:
     def __init__(
-        self, fleet: Fleet, terms: Assumptions, shields: Mapping[int, Shield], traffic: Traffic
+        self, fleet: Fleet, terms: Assumptions, shields: Mapping[int, Shield], sight: Sight
     ) -> None:
-        self._fleet, self._terms, self._shields, self._traffic = fleet, terms, shields, traffic
-        scenario = fleet.scenario
-        self._range = max(scenario.network.range, scenario.controller.sensor_range)
-        self.walls = ASK_WITHIN * min(scenario.network.range, 0.8 * (terms.lap or math.inf))
+        self._fleet, self._terms, self._shields, self._sight = fleet, terms, shields, sight
+        self._range = max(fleet.radio_range, fleet.sensor_range)
+        self.walls = ASK_WITHIN * min(fleet.radio_range, 0.8 * (terms.lap or math.inf))
         self.too_close: list[tuple[int, int]] = []
 
     def at_start(self, present: Sequence[int]) -> Iterator[tuple[int, Floats2]]:
@@ -74,15 +76,11 @@ class Introductions:
     def _statements(self, observer: int, others: Sequence[int], now: int) -> Floats2:
         rows = np.zeros((len(others), ROW_SIZE))
         car = self._shields[observer].envelope
-        traffic = self._traffic
         for row, other in zip(rows, others, strict=True):
             if other in self._shields:
                 row[:] = self._shields[other].own
                 continue
-            s, y, heading, along, across = traffic.motion[other]
-            s += along * (now - traffic.shown_at[other]) / 1e9
-            seen = np.array([s, y, along, across, heading, *traffic.plants[other].track.size[:2]])
-            state_for.unchecked(car, seen, np.zeros(2), row)
+            state_for.unchecked(car, self._sight(other, now), np.zeros(2), row)
             row[OTHER] = other
         return rows
 
@@ -90,6 +88,14 @@ class Introductions:
         places = np.zeros((len(statements), 2))
         _find_places.unchecked(self._fleet.road, statements, places)
         return places
+
+
+def declared_motion(fleet: Fleet, index: int, _now: int) -> Floats1:
+    """A `Sight` for the start, from the scenario alone."""
+    spec = fleet.specs[index]
+    _, s, y, heading, speed, _ = script_of(spec.settings)[0]
+    rates = speed * math.cos(heading), speed * math.sin(heading)
+    return np.array([s, y, *rates, heading, spec.parameter("length"), spec.parameter("width")])
 
 
 @compiled

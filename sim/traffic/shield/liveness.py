@@ -17,6 +17,8 @@ from sim.traffic.shield.peers import (
     CLAIM_HIGH,
     CLAIM_LOW,
     FORGOTTEN,
+    GONE,
+    GONE_AT,
     HEARD_AT,
     HEARD_FROM,
     HIGH,
@@ -168,6 +170,8 @@ def keep_agreements(shield: Shield) -> None:
     while place < peers.count:
         row = peers.rows[place]
         place += 1
+        if shield.time >= row[GONE_AT]:
+            row[STATE] = GONE
         if row[STATE] != AWAKE:
             continue
         if row[IS_SHIELDED]:

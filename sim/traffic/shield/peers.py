@@ -16,12 +16,13 @@ TAIL, STOP, NOSE, NOSE_STOP, SPEED, WANTED, LOW, HIGH, CLAIM_LOW, CLAIM_HIGH = r
 """A vehicle's statement. Its tail is past TAIL, and will not STOP short of that place. Safety
 rests on these two alone, which stay true for ever. The others say how it was: it needs LOW to
 HIGH across the road, and CLAIMs that together with the lane that it wishes for."""
-OTHER, LAP, IS_SHIELDED, STATE, NEWEST, HEARD_AT, HEARD_FROM, AGE, SEEN_AT = range(
-    CLAIM_HIGH + 1, CLAIM_HIGH + 10
+OTHER, LAP, IS_SHIELDED, STATE, NEWEST, HEARD_AT, HEARD_FROM, AGE, SEEN_AT, GONE_AT = range(
+    CLAIM_HIGH + 1, CLAIM_HIGH + 11
 )
 """NEWEST is the stamp of its last message. That came at this car's time HEARD_AT and place
-HEARD_FROM, and had this AGE if the clocks are right."""
-ROW_SIZE = SEEN_AT + 1
+HEARD_FROM, and had this AGE if the clocks are right. By its notice it will be GONE_AT this
+car's time."""
+ROW_SIZE = GONE_AT + 1
 AWAKE, FORGOTTEN, GONE = range(3)  # a forgotten one keeps its agreement, so no number is used twice
 
 ACROSS_ERROR = 0.6  # of the bound on a sensor's error along the road
@@ -82,7 +83,7 @@ def row_for(peers: Peers, other: int, lap: float, s: float) -> int:
             -math.inf,
             -math.inf,
         )
-        new[HEARD_FROM], new[AGE] = s, 0.0
+        new[HEARD_FROM], new[AGE], new[GONE_AT] = s, 0.0, math.inf
     agree(new, FOLLOW if new[TAIL] + new[NOSE] > 2 * s else LEAD, 0.0, 0.0, 0.0)
     return place
 

@@ -46,6 +46,8 @@ class Shield(Struct):
     has_radio: bool = True
 
     time: float = -math.inf  # seconds, by its own clock
+    acted_at: float = -math.inf
+    held_for: float = 0.0  # the seconds for which the input before this instant was in force
     acceleration: float = 0.0  # in force since then
     yaw_rate: float = 0.0
     last_heard: float = -math.inf  # any shield

@@ -175,7 +175,8 @@ def open_sample(agent: AgentState, negotiation: Negotiation) -> None:
         if _is_given(agent, negotiation, other, place >= 0):
             _copy_rows(space.neighbour_paths[given], path, 0, path.shape[0])
             # A partner's pair and sum constraints are those of its copy.
-            space.neighbour_agents[given], space.neighbour_weights[given] = other, place < 0
+            space.neighbour_agents[given] = other
+            space.neighbour_weights[given] = heard.neighbour_weights[slot] * (place < 0)
             if problem.tightener.is_used:
                 problem.tightener.tightening[0].neighbour_ages[given] = agent.beliefs.ages[slot]
             space.neighbour_count += 1

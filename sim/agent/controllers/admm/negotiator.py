@@ -1,4 +1,4 @@
-"""An agent of ADMM: in each round it solves with copies of its partners' paths, and tells them.
+"""ADMM's controller: in each round it solves with copies of its partners' paths, and tells them.
 
 Once a sample it also broadcasts its path, by which others find it and judge whether it is near.
 """
@@ -32,6 +32,10 @@ from solvers.native import (
 
 
 class Negotiator(Planner):
+    """Its `sample` ends in a wait, during which the scheme lets it `negotiate`."""
+
+    may_wait = True
+
     def __init__(
         self,
         state: AgentState,
@@ -67,12 +71,13 @@ class Negotiator(Planner):
     def timed(self) -> Sequence[Compiled]:
         return perceive, choose_partners, open_sample, negotiate, conclude
 
-    def open_sample(self, measurement: Measurement, inbox: Inbox) -> None:
+    def sample(self, measurement: Measurement, inbox: Inbox) -> int:
         state, negotiation = self.state, self.negotiation
         self.perceive(measurement, inbox)
         if choose_partners.unchecked(state, negotiation):
             self._regroup()
         open_sample.unchecked(state, negotiation)
+        return 0
 
     def negotiate(self, time: int) -> bool:
         """Hold a round, if all partners have answered or its time has come."""

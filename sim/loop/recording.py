@@ -15,8 +15,10 @@ from sim.results.logs import (
     RECOVERED,
     START_NOT_CONVERGED,
     Logs,
+    add_event,
     crowded,
     log_event,
+    make_room,
     new_row,
 )
 from sim.setup.fleet import Fleet
@@ -54,19 +56,39 @@ class Recorder(Struct):
     values: int  # and so many there are in all
 
 
-def new_recorder(fleet: Fleet, logs: Logs, clock_offsets: Ints1) -> Recorder:
-    names, solvers = fleet.shared + fleet.traits, len(fleet.specs) + 1
-    columns = {m: [names.index(name) for name in m.shared + m.traits] for m in fleet.models}
-    rows = [columns[spec.model] for spec in fleet.specs]
-    return Recorder(
-        logs=logs,
-        clock_offsets=clock_offsets,
-        next_snapshots=np.zeros(solvers, np.int64),
-        is_infeasible=np.zeros(solvers, np.int64),
-        columns=np.array([row + [-1] * (len(names) - len(row)) for row in rows], np.int64),
-        shared=len(fleet.shared),
-        values=len(names),
-    )
+class Recording:
+    """The recorder as Python uses it, which makes room in the logs whenever they need it."""
+
+    def __init__(self, fleet: Fleet, logs: Logs, clock_offsets: Ints1) -> None:
+        names, solvers = fleet.shared + fleet.traits, len(fleet.specs) + 1
+        columns = {m: [names.index(name) for name in m.shared + m.traits] for m in fleet.models}
+        rows = [columns[spec.model] for spec in fleet.specs]
+        self._logs = logs
+        self.recorder = Recorder(
+            logs=logs,
+            clock_offsets=clock_offsets,
+            next_snapshots=np.zeros(solvers, np.int64),
+            is_infeasible=np.zeros(solvers, np.int64),
+            columns=np.array([row + [-1] * (len(names) - len(row)) for row in rows], np.int64),
+            shared=len(fleet.shared),
+            values=len(names),
+        )
+
+    def solve(self, state: AgentState, now: int, seconds: float) -> None:
+        if record_solve.unchecked(self.recorder, state, now, seconds):
+            make_room(self._logs)
+
+    def rounds(self, count: int, primal: float, dual: float) -> None:
+        """Add to the last solve's row how its negotiation went."""
+        log = self._logs.solver
+        log.rows[log.size - 1, -3:] = count, primal, dual
+
+    def switches(self, state: AgentState, now: int) -> None:
+        if state.beliefs.switch_count and record_switches.unchecked(self.recorder, state, now):
+            make_room(self._logs)
+
+    def event(self, now: int, agent: int, event: int, other: int = NOBODY) -> None:
+        add_event(self._logs, now, agent, other, event)
 
 
 @compiled
@@ -190,6 +212,7 @@ def record_switches(recorder: Recorder, agent: AgentState, now: int) -> bool:
     for switch in range(agent.beliefs.switch_count):
         event = FALLBACK if agent.beliefs.switches[switch, 1] else RECOVERED
         log_event(recorder.logs, now, agent.index, agent.beliefs.switches[switch, 0], event)
+    agent.beliefs.switch_count = 0
     return crowded(recorder.logs)
 
 
