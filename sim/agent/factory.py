@@ -10,9 +10,10 @@ from network.arrays import integers
 from network.packets import Inbox, Store, new_outbox, put
 from sim.agent import neighbours
 from sim.agent.configuration import Configuration, Design, KnownModel, Protocol
-from sim.agent.filters.tube import NO_TUBE, TubeFilter, make_tube
+from sim.agent.filters.tube import make_tube
 from sim.agent.prediction import CACHED_PATH
 from sim.agent.state import AgentState
+from sim.agent.tube_state import NO_TUBE, TubeFilter
 from sim.agent.wire import layout, readings
 from sim.agent.wire.previews import preview_size
 from sim.clock import SECOND, nanoseconds

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from network.packets import Inbox, Outbox
 from sim.agent.configuration import Configuration
-from sim.agent.filters.tube import TubeFilter
+from sim.agent.tube_state import TubeFilter
 from sim.clock import NEVER, SECOND
 from sim.observations import Beliefs, Measurement
 from sim.traffic.advice import Assistant
@@ -50,6 +50,7 @@ class AgentState(Struct):
     label: int  # the kind of its messages with their flags, or 0 if it sends none
     outbox: Outbox
     last_packet: int = 0  # a copy of the last plan sent, where drift decides when to send
+    passes_turn: bool = False  # with its plan, which is then sent whatever the interval
     last_sent: int = -NEVER
     next_slot: int = 0  # when the next interval begins
     leaves_at: int = NEVER

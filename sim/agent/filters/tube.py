@@ -4,47 +4,18 @@ The controller is shown a nominal state z, free of disturbance, and steers it wi
 The plant gets v + K (x − z), which keeps its state x in a tube around z.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sim.agent.plans import apply_after
+from sim.agent.tube_state import Tube, TubeFilter
 from sim.clock import NEVER, SECOND
 from sim.observations import Measurement
-from solvers.blocks import ABSENT, Block, Kernels
+from solvers.blocks import Block, Kernels
 from solvers.integration import integrate
-from solvers.native import Floats1, Floats2, Struct, compiled, pointer
+from solvers.native import Floats1, Floats2, compiled, pointer
 from solvers.vectors import copy
 
 _PARTS = 4  # Runge-Kutta steps in a sample
-
-
-class Tube(Struct):
-    """Times are by the agent's own clock, in ns."""
-
-    kernels: Kernels
-    block: Block  # its state is z, and `applied` what the plant gets
-    gain: Floats2
-    period: int
-    nominal_input: Floats1
-    correction: Floats1
-    wanted: Floats1
-    time: int = -NEVER  # of z
-    corrected_at: int = -NEVER
-    applied_at: int = -NEVER
-    gap: int = 0  # between the last two inputs
-
-
-class TubeFilter(Struct):
-    """Without a tube it is `NO_TUBE`, and nothing of it is compiled."""
-
-    is_on: bool
-    tubes: list[Tube]  # one or none
-    show_nominal: Callable[[Tube, Measurement, Block], None]
-    correct: Callable[[Tube, Measurement, Floats1], None]
-
-
-NO_TUBE = TubeFilter(is_on=False, tubes=[], show_nominal=ABSENT, correct=ABSENT)
 
 
 def make_tube(kernels: Kernels, block: Block, gain: Floats2, period: int) -> TubeFilter:
