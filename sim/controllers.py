@@ -42,6 +42,8 @@ class Cruise:
     `braking` until it stands. With `plan` it sends a plan in place of beacons.
     """
 
+    _commanded: float | None = None
+
     def __init__(
         self,
         gain: float = 1.0,
@@ -72,6 +74,7 @@ class Cruise:
         self.leader = view.agent
         low, high = view.parameters["min_acceleration"], view.parameters["max_acceleration"]
         command = min(max(self.command(view), low), high)
+        self._commanded = command
         if self.size and view.time >= self._due - _ROUNDING:
             self._tell(view, command)
         return {"command": _until_it_stands(view, command) if self.sends_plan else command}
@@ -160,7 +163,9 @@ class Ploeg(Follower):
         error_rate = ahead.opening - self.headway * acceleration
         wanted = self.kp * error + self.kd * error_rate + self.command_of(ahead.agent)
         kept = math.exp(-view.sample_time / self.headway)
-        return kept * view.inputs["command"] + (1 - kept) * wanted
+        # At a station the input in force is old news, which would slow the filter down.
+        last = view.inputs["command"] if self._commanded is None else self._commanded
+        return kept * last + (1 - kept) * wanted
 
 
 class Rajamani(Follower):

@@ -22,12 +22,14 @@ def start(
     overrides: Mapping[str, Any] | None = None,
     *,
     controlled: Iterable[int] = (),
+    sends_plan: bool | None = None,
     output: AnyPath | None = None,
     overwrite: bool = False,
 ) -> "LiveRun":
     """Begin a run that goes on only when you call `step`. Use it in a `with` block.
 
-    You are the controller of the agents whose numbers are in `controlled`. `scenario`,
+    You are the controller of the agents whose numbers are in `controlled`. They tell their
+    plans until you call `view.send`, unless `sends_plan` decides, as for a class. `scenario`,
     `overrides`, `output` and `overwrite` are those of `run`.
     """
     if isinstance(controlled, str) or not isinstance(controlled, Iterable):
@@ -39,6 +41,8 @@ def start(
     stepped = {int(number) - 1 for number in numbers}
     with contextlib.ExitStack() as stack:
         run = RunInProgress(scenario, overrides, output, overwrite, stack, None, stepped)
+        for index in stepped if sends_plan is not None else ():
+            run.simulation.loop.assembly.own_controllers[index].instance.sends_plan = sends_plan
         return LiveRun(run, stack.pop_all())
 
 

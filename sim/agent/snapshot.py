@@ -71,7 +71,7 @@ class Snapshots:
         seen: set[int] = set()
 
         def walk(path: Path, value: Any) -> Iterator[tuple[Path, tuple[Struct, str]]]:
-            if isinstance(value, list):
+            if isinstance(value, list | tuple):
                 for number, item in enumerate(value):
                     yield from walk((*path, number), item)
             elif isinstance(value, Struct) and id(value) not in seen:

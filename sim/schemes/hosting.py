@@ -18,7 +18,7 @@ from sim.agent.factory import decode_cache_size
 from sim.agent.pipeline import Agent
 from sim.agent.wire.layout import FAREWELL, PATH, REPORT, kind_of
 from sim.agent.wire.previews import preview_table
-from sim.clock import AFTER_LAST, NEVER, VERY_LAST, Process, Rendezvous, Turn, nanoseconds
+from sim.clock import AFTER_LAST, NEVER, SECOND, VERY_LAST, Process, Rendezvous, Turn, nanoseconds
 from sim.loop.loop import Loop
 from sim.loop.stages import AgentStages
 from sim.loop.timing import Timing
@@ -91,24 +91,26 @@ class Host(AgentStages):
         controller = loop.assembly.own(spec, sends_plan=True, is_hosted=True)
         super().__init__(controller, measurement, network.transit.inbox, loop.recording)
         self.spec, self._network, self._dispatch = spec, network, dispatch
-        self._link, self._is_on, self.heard_at = RemoteLink(controller.state), False, -NEVER
-        block = controller.state.problem.blocks[0]
+        self.link, self._is_on, self.heard_at = RemoteLink(controller), False, -NEVER
+        self.agent, block = Agent(controller), controller.state.problem.blocks[0]
+        interval = controller.state.config.protocol.interval  # it runs only when a report comes
+        block.sample_time = max(spec.sample_time, interval) / SECOND
         block.schedules = preview_table(spec.model, block, NO_SCHEDULES)
 
     def switch_on(self, measurement: Measurement) -> None:
         self._is_on = True
-        Agent(self.controller).switch_on(measurement, NEVER)
+        self.agent.switch_on(measurement, NEVER)
 
     def take(self, report: int, now: int) -> None:
-        if self._link.take(report):
+        if self.link.take(report):
             self.heard_at = now
             self.timing.call()
 
     def observe(self, now: int) -> None:
         if not self._is_on:
-            self._link.measure(self.measurement)
+            self.link.measure(self.measurement)
             self.switch_on(self.measurement)
-        self._link.measure(self.measurement)
+        self.link.measure(self.measurement)
         self._network.collect(self.index, now, same_instant=False)
 
     def deliver(self, now: int) -> None:
@@ -118,9 +120,8 @@ class Host(AgentStages):
         self._network.send(self.index, self.controller.state.outbox)
 
     def act(self, now: int) -> None:
-        """The agent clips the plan itself, since only it knows the input in force."""
         self.send()
-        self._dispatch({self.index: self._link.command(now, self.controller.answer)})
+        self._dispatch({self.index: self.link.command(now)})
         for _ in range(self.timing.missed()):
             self.recording.event(now, self.index, logs.OVERRUN)
 

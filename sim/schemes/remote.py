@@ -127,14 +127,14 @@ class _Site(Stages):
             patience = interval + nanoseconds(fleet.scenario.guard.silence)
         self.station = Station(state, states.design, period, patience)
         self.is_called = self.has_plans = False
-        self._hosts: Hosts | None = None
+        self.hosts: Hosts | None = None
         if fleet.has_own_controllers:
             from sim.schemes import hosting
 
-            self._hosts = hosting.Hosts(loop, self._dispatch)
+            self.hosts = hosting.Hosts(loop, self._dispatch)
 
     def join_start(self, known: Sequence[Node]) -> None:
-        station, hosts = self.station, self._hosts.each if self._hosts else {}
+        station, hosts = self.station, self.hosts.each if self.hosts else {}
         for node in (node for node in known if node.index in hosts):
             hosts[node.index].switch_on(node.measure(0))
         solve_start(self._loop, station, known, {i: host.controller for i, host in hosts.items()})
@@ -148,7 +148,7 @@ class _Site(Stages):
         self._timing = _OnReports(env, self, nanoseconds(delay), self._period)
         self._loop.network.on_arrival(self._index, self._on_arrival)
         yield take_samples(env, self, self._timing)
-        yield from self._hosts.processes() if self._hosts else ()
+        yield from self.hosts.processes() if self.hosts else ()
 
     def receive(self, now: int) -> None:
         """Only a member's message calls the solver, or any passer-by would set its times."""
@@ -159,11 +159,11 @@ class _Site(Stages):
             and layout.kind_of.unchecked(packet) != layout.SHIELD
             for packet in inbox.packets[: inbox.count].tolist()
         )
-        if self._hosts:
-            self._hosts.sort(inbox, now)
+        if self.hosts:
+            self.hosts.sort(inbox, now)
         self.station.listen(now, inbox)
-        if self._hosts:
-            self._hosts.tell_solver(self.station, now)
+        if self.hosts:
+            self.hosts.tell_solver(self.station, now)
 
     def observe(self, now: int) -> None:
         self.is_called = False
@@ -174,8 +174,8 @@ class _Site(Stages):
         if self.has_plans:
             self._loop.recording.solve(station.state, now, perf_counter() - began)
             check_room(station.state.problem)
-            if self._hosts:
-                self._hosts.show_plans(station)
+            if self.hosts:
+                self.hosts.show_plans(station)
         return DONE
 
     def act(self, now: int) -> None:
@@ -185,7 +185,7 @@ class _Site(Stages):
 
     def _on_arrival(self) -> None:
         self._timing.call()
-        if self._hosts:  # which do not wait until the solver may run again
+        if self.hosts:  # which do not wait until the solver may run again
             Turn(self._loop.env, 0, LAST).callbacks.append(lambda _: self.receive(self._loop.now))
 
     def _dispatch(self, commands: Mapping[int, Ints1]) -> None:

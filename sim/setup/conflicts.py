@@ -27,6 +27,11 @@ def _has_own_period(fleet: Fleet) -> bool:
     return any(spec.is_controlled and spec.sample_time != period for spec in fleet.specs)
 
 
+def _spaces_only_plans(fleet: Fleet) -> bool:
+    has_other_messages = fleet.scenario.controller.shield or fleet.has_own_controllers
+    return fleet.scenario.messages.interval is not None and not has_other_messages
+
+
 _TURN = "every plan is sent, because it passes the turn"
 CONFLICTS = (
     Conflict(
@@ -60,10 +65,10 @@ CONFLICTS = (
     ),
     Conflict(
         "messages.interval",
-        "{}",
+        "{}, unless a shield or an own controller sends too",
         _TURN,
         lambda traits: traits.takes_turns,
-        lambda fleet: fleet.scenario.messages.interval is not None,
+        _spaces_only_plans,
     ),
     Conflict(
         "messages.drift",

@@ -1,6 +1,7 @@
 """An own controller's way to its agent when it runs at the station: reports in, commands out."""
 
 from network.packets import NO_PACKET, Outbox, finish_message, new_outbox, next_message, release
+from sim.agent.controllers.own import OwnController
 from sim.agent.controllers.tracking import read_report
 from sim.agent.state import AgentState
 from sim.agent.wire.layout import (
@@ -22,7 +23,8 @@ from solvers.vectors import copy
 
 
 class RemoteLink:
-    def __init__(self, state: AgentState) -> None:
+    def __init__(self, controller: OwnController) -> None:
+        self._controller, state = controller, controller.state
         self._state, self._report, self._stamp = state, NO_PACKET, -NEVER
         self._outbox = new_outbox(2 * WORD + state.problem.plan.nbytes)
 
@@ -38,9 +40,9 @@ class RemoteLink:
         """Fill it in from the newest report, as that is."""
         _unpack.unchecked(self._state, self._report, measurement)
 
-    def command(self, time: int, plan: Floats1) -> Ints1:
-        """As `CommandQueue` takes it."""
-        _write_command.unchecked(self._state, time, plan, self._outbox)
+    def command(self, time: int) -> Ints1:
+        """For the `CommandQueue`, and unclipped: only the agent knows the input in force."""
+        _write_command.unchecked(self._state, time, self._controller.answer, self._outbox)
         words, self._outbox.used = self._outbox.words[: self._outbox.used].copy(), 0
         return words
 

@@ -75,7 +75,7 @@ def tell_plan(agent: AgentState) -> None:
     """End a sample: put the plan in the outbox, if a message is due."""
     protocol, now = agent.config.protocol, agent.time
     elapsed, agent.last_solve = now - agent.last_solve, now
-    if not agent.label or now < agent.next_slot:
+    if not agent.label or (now < agent.next_slot and not agent.passes_turn):
         return
     may_keep_quiet = protocol.drift > 0.0 and now - agent.last_sent < protocol.heartbeat
     if may_keep_quiet and not _has_drifted(agent):

@@ -64,4 +64,5 @@ class SteppedController(OwnController):
             beliefs.ages,
             beliefs.sensed,
         )
-        return [*(array[:count] for array in by_neighbour), beliefs.switches[:switches]]
+        advised = self.state.problem.blocks[0].parameters  # which the station reads in again
+        return [*(array[:count] for array in by_neighbour), beliefs.switches[:switches], advised]

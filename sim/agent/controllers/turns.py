@@ -48,7 +48,7 @@ class TurnTaker(Controller):
     def __init__(self, planner: Controller, only_if_coupled: bool) -> None:
         super().__init__(state := planner.state)
         self._planner, self._only_if_coupled = planner, only_if_coupled
-        controlled = state.config.controlled
+        controlled, state.passes_turn = state.config.controlled, True
         self._turns = _Turns(
             sample_time=nanoseconds(state.problem.blocks[0].sample_time),
             partners=np.zeros_like(controlled) if only_if_coupled else controlled,

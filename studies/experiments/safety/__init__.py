@@ -9,6 +9,7 @@ from pydantic import Field
 import sim
 import studies
 from sim.progress import Progress
+from sim.scenario.controller import SchemeName
 from sim.scenario.fields import Count, FilePath
 from studies.experiments.safety import cases, findings
 from studies.report.page import Page
@@ -37,6 +38,8 @@ class Settings(sim.Section):
     """Generated runs with the shield. By default twice `packs`."""
     highways: Annotated[Count, Field(ge=0, le=10**4)] | None = None
     """Seeds of `highway`, for each condition. By default one for every 250 packs."""
+    scheme: SchemeName = "decentralized"
+    """Of the runs with the shield."""
     workers: Annotated[Count, Field(ge=1)] | None = None
 
 
@@ -52,8 +55,8 @@ def run(settings: Settings, folder: Path, progress: Progress) -> str:
         *(cases.stalls(settings.trace, settings.starts, settings.seed) if settings.trace else ()),
         *cases.boundary(first(settings.boundary, 0)),
         *cases.packs_on_tyres(first(settings.tyres, settings.packs // 5)),
-        *cases.generated_runs(first(settings.shielded, 2 * settings.packs)),
-        *cases.highways(first(settings.highways, settings.packs // 250)),
+        *cases.generated_runs(first(settings.shielded, 2 * settings.packs), settings.scheme),
+        *cases.highways(first(settings.highways, settings.packs // 250), settings.scheme),
     ]
     results = studies.summaries(
         [(case.scenario, None) for case in planned], workers=settings.workers, progress=progress

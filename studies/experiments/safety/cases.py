@@ -124,17 +124,20 @@ def packs_on_tyres(seeds: range) -> Iterator[Case]:
         yield _case(ON_TYRES, name, "derivative", settings)
 
 
-def generated_runs(seeds: range) -> Iterator[Case]:
-    for network, scenario in sorted(map(generated_scenario, seeds), key=lambda entry: entry[0]):
+def generated_runs(seeds: range, scheme: str) -> Iterator[Case]:
+    drawn = (generated_scenario(seed, scheme=scheme) for seed in seeds)
+    for network, scenario in sorted(drawn, key=lambda entry: entry[0]):
         controller = "shield, reckless" if "custom" in scenario["controller"] else "shield"
         yield Case(
             GENERATED, network, controller, sim.load_scenario(scenario, {"record": "summary"})
         )
 
 
-def highways(seeds: range) -> Iterator[Case]:
+def highways(seeds: range, scheme: str) -> Iterator[Case]:
     for (name, change), seed in itertools.product(_ON_THE_HIGHWAY.items(), seeds):
-        scenario = sim.load_scenario(highway(), {"record": "summary", "seed": seed, **change})
+        scenario = sim.load_scenario(
+            highway(), {"record": "summary", "seed": seed, "controller.scheme": scheme, **change}
+        )
         yield Case(HIGHWAY, name, "shield", scenario)
 
 

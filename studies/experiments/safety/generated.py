@@ -14,13 +14,17 @@ _EVERYWHERE = 1e5  # a range that covers any fleet
 
 
 def generated_scenario(
-    seed: int, roads: tuple[str, ...] = ROADS, tyres: float = 0.35
+    seed: int, roads: tuple[str, ...] = ROADS, tyres: float = 0.35, scheme: str = "decentralized"
 ) -> tuple[str, Settings]:
     """The name of its network, and the scenario. `tyres` is the share of runs with bicycles."""
     rng = random.Random(f"ordeal {seed}")
     lanes, shape = rng.choice([1, 2, 2, 3, 3, 4]), rng.choice(roads)
     road, fastest, length = _road(rng, shape)
-    controller: Settings = {"shield": True, "sample_time": rng.choice([0.02, 0.05, 0.05, 0.1])}
+    controller: Settings = {
+        "scheme": scheme,
+        "shield": True,
+        "sample_time": rng.choice([0.02, 0.05, 0.05, 0.1]),
+    }
     controller |= _some(
         rng,
         0.25,
