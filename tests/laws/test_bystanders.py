@@ -52,12 +52,13 @@ def nudge(scenario, size):
 def test_an_agent_far_away_changes_neither_the_motion_of_the_others_nor_their_figures(case):
     scenario = next(
         s
-        for s in map(generate, range(case, 10**9, 10**6))
+        for s in map(generate, range(case, 10**9, 10**6 + 3))
         if s.get("model") != "charging"
         and "tightening" not in s["controller"]  # where all who share a constraint take turns
         and not (s.get("model") == "platoon-car" and "couplings" in s)  # it would join the chain
         and not {"lanes", "arcs"} <= s.get("road", {}).keys()
         and not {"shield", "sensor_range"} <= s["controller"].keys()
+        and not ("custom" in str(s) and s["controller"]["scheme"] in CENTRAL)  # it is shown all
         and not (s.get("model") and s["controller"]["scheme"] in CENTRAL)
     )
     dice, controller, count = Dice(case, 4), scenario["controller"], len(scenario["agents"])

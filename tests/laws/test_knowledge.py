@@ -15,9 +15,10 @@ import pytest
 import sim
 from network.core import Network
 from network.transit import Transit
-from sim.agent.controllers.station import Station
 from sim.agent.factory import decode_cache_size
+from sim.agent.filters.shield import ShieldFilter
 from sim.agent.state import AgentState
+from sim.loop.loop import Loop
 from sim.results.logs import Logs
 from sim.scenario.schema import Scenario
 from sim.setup.fleet import Fleet
@@ -25,8 +26,8 @@ from sim.setup.specification import AgentSpec
 from sim.simulation import Simulation
 from sim.world import Scene
 from support.generator import OWN, Dice, generate, is_controlled, simulate
-from support.runs import cars
-from support.tapes import play, taping
+from support.runs import cars, in_lanes
+from support.tapes import STATION, agents_of, play, taping
 
 
 def with_messages(case):
@@ -36,17 +37,18 @@ def with_messages(case):
     return scenario
 
 
-def alone(scenario, index):
+def alone(scenario, key):
     """The agent as a run would make it that never starts, and in which all else differs."""
-    declared = copy.deepcopy(scenario)
+    declared, count = copy.deepcopy(scenario), len(scenario["agents"])
+    index = key if isinstance(key, int) else count if key == STATION else key[1]
     declared["seed"] += 1
     declared.pop("disturbance", None)
     declared.get("bounded_disturbance", {})["scale"] = 0.5
     network = declared.get("network", {})
     declared["network"] = {"range": network["range"]} if "range" in network else {}
     for agent in declared["agents"][:index] + declared["agents"][index + 1 :]:
-        for key in ("leaves_at", "fails_at", "clock_offset", "plant_parameters"):
-            agent.pop(key, None)
+        for name in ("leaves_at", "fails_at", "clock_offset", "plant_parameters"):
+            agent.pop(name, None)
         if isinstance(goal := agent.get("parameters", {}).get("goal"), dict):
             goal["value"][-1] = [-5, 5]  # only where a schedule begins is declared
         if "changes" in agent:
@@ -54,21 +56,20 @@ def alone(scenario, index):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sim.ScenarioWarning)
         simulation = Simulation(sim.load_scenario(declared))
-    scheme = simulation.scheme
-    agent = scheme.nodes[index].agent if index < len(scheme.nodes) else scheme.make_station()
-    agent.keeps = simulation
-    return agent, decode_cache_size(simulation.fleet)
+    parts = agents_of(simulation.loop)[key]
+    parts["controller"].keeps = simulation
+    return parts, decode_cache_size(simulation.fleet)
 
 
 def assert_each_replays(scenario):
-    with taping() as (tapes, agents):
+    with taping() as (tapes, _):
         taped = simulate(scenario)
-    assert taped.states.equals(simulate(scenario).states)  # where agents are stepped in cohorts
-    count = len(scenario["agents"])
-    assert set(tapes) >= set(range(count))
-    for index in [*range(count), *[count] * isinstance(agents.get(count), Station)]:
-        for number, (call, outcome) in enumerate(play(tapes[index], *alone(scenario, index))):
-            assert outcome == call.outcome, f"agent {index + 1}, call {number}: {call.name}"
+    assert taped.states.equals(simulate(scenario).states)  # where agents are stepped in batches
+    came = taped.agents.agent[taped.agents.enters_at.notna()]
+    assert set(tapes) >= set(came - 1)
+    for key, tape in tapes.items():
+        for number, (call, outcome) in enumerate(play(tape, *alone(scenario, key))):
+            assert outcome == call.outcome, f"{key}, call {number}: {call.name}"
 
 
 def test_an_agent_played_alone_from_its_measurements_and_bytes_does_the_same_to_the_bit(case):
@@ -112,9 +113,17 @@ def test_what_befalls_an_agent_that_nobody_hears_or_sees_moves_no_other(case):
         pytest.skip("the plants push each other, with no message")
     for one, values in ((scenario, {}), (other, change)):  # the world then stops at the same times
         one["agents"][index].setdefault("changes", []).append({"time": time, "parameters": values})
+    stay = [scenario["agents"][index].get(key, 0) for key in ("enters_at", "leaves_at")]
+    if not stay[1] and 1.3 * time > stay[0] and dice.chance(0.5):
+        for one in (scenario, other):  # or the start would tell its notice
+            one["controller"]["start"] = "alone"
+        other["agents"][index]["leaves_at"] = round(1.3 * time, 6)
+        scenario["agents"][index]["changes"].append(
+            {"time": round(1.3 * time, 6), "parameters": {}}
+        )
     other["agents"][index]["fails_at"] = scenario["agents"][index].get("fails_at", 1.7 * time)
     first, second = (simulate(s).states.query(f"agent != {index + 1}") for s in (scenario, other))
-    assert first.equals(second)
+    assert first.reset_index(drop=True).equals(second.reset_index(drop=True))
 
 
 def reachable(start):
@@ -134,17 +143,19 @@ def test_an_agent_holds_nothing_of_the_world_the_network_or_another_agent(number
     with taping() as (_, agents):
         simulate(with_messages(number))
     forbidden = Scene | Logs | Network | Transit | Fleet | AgentSpec | Scenario
-    for agent in agents.values():
-        held = list(reachable(agent))
+    for parts in agents.values():
+        held = list(reachable(parts))
         assert not [thing for thing in held if isinstance(thing, forbidden)]
-        assert [thing for thing in held if isinstance(thing, AgentState)] == [agent.state]
+        assert [thing for thing in held if isinstance(thing, AgentState)] == [
+            parts["controller"].state
+        ]
 
 
 def test_the_replay_notices_a_parameter_that_reaches_others_without_a_message(monkeypatch):
     def leak(vehicle, parameters, values):
         change(vehicle, parameters, values)
-        for agent in agents.values():
-            agent.state.config.parameters[vehicle.index] = parameters
+        for parts in agents.values():
+            parts["agent"].state.config.parameters[vehicle.index] = parameters
 
     change, grows = AgentSpec.change, {"changes": [{"time": 0.5, "parameters": {"width": 4.0}}]}
     scenario = cars((0, 0.1, 30), (14, 0, 24, grows), duration=1, road={"width": 14})
@@ -154,3 +165,18 @@ def test_the_replay_notices_a_parameter_that_reaches_others_without_a_message(mo
         patch.setattr(AgentSpec, "change", leak)
         simulate(scenario)
     assert any(outcome != call.outcome for call, outcome in play(tapes[0], *alone(scenario, 0)))
+
+
+def test_the_tape_refuses_a_departure_that_no_message_told(monkeypatch):
+    def part_from(_shield, other):
+        pass
+
+    def leave(loop, node, happening, leave=Loop._leave):
+        leave(loop, node, happening)
+        loop.nodes[0].agent.shield.part_from(node.index)
+
+    monkeypatch.setattr(ShieldFilter, "part_from", part_from, raising=False)
+    monkeypatch.setattr(Loop, "_leave", leave)
+    scenario = in_lanes((0, 1, 10), (60, 1, 10, {"leaves_at": 0.1}), duration=0.2)
+    with taping(), pytest.raises(AssertionError, match="is told other = 1"):
+        simulate(scenario, {"controller.shield": True})

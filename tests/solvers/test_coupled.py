@@ -15,7 +15,7 @@ from support import own_problems
 
 def problem_of(scenario, random):
     fleet = fleet_of(sim.load_scenario(scenario))
-    design = StateFactory(fleet, Messaging(layout.MOTION, layout.PATH), None, False).design
+    design = StateFactory(fleet, Messaging(layout.MOTION, layout.PATH), None).design
     blocks = {vehicle.index: fleet.block(vehicle, design.barrier) for vehicle in fleet.specs}
     problem = design.problem(blocks, tuning_for(fleet, 10**8))
     for block in blocks.values():

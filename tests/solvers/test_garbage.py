@@ -14,7 +14,7 @@ def test_a_run_is_freed_before_the_next_once_enough_work_is_done(monkeypatch, du
     schemes, start = [], Simulation.start
 
     def noting(simulation):
-        schemes.append(weakref.ref(simulation.scheme))
+        schemes.append(weakref.ref(simulation.loop))
         start(simulation)
 
     monkeypatch.setattr(Simulation, "start", noting)

@@ -17,6 +17,8 @@ SCHEMES = ("decentralized", "sequential", "grouped", "centralized", "remote", "a
 IN_TURNS, CENTRAL = SCHEMES[1:3], SCHEMES[3:5]
 IN_PARALLEL = ("decentralized", "admm")
 
+_USUAL_SAMPLE = 20
+
 
 class Dice:
     def __init__(self, *seed):
@@ -39,14 +41,15 @@ class Dice:
 
 
 def generate(case):
-    dice = Dice(case)
-    controller = _controller(dice)
+    """Schemes and families take turns, so that any 8 cases in a row have each, and 56 each pair."""
+    dice, scheme = Dice(case), ("decentralized", *SCHEMES)[case % 7]
+    controller = _controller(dice, scheme)
     period = controller["sample_time"]
     duration = round(period * dice.whole(20, 70) + dice.pick(0, 0, 0.007), 3)
     scenario = {"duration": duration, "seed": dice.whole(0, 10**6), "controller": controller}
-    family = dice.pick(_cars, _cars, _cars, _drones, _chargers)
-    family = _coupled if Dice(case, 14).chance(0.25) else family
-    Dice(case, 7).pick(*[family] * 12, _platoon, _gusts)(dice, scenario)
+    families = ("open", "shield", _coupled, "guard", _platoon, "shield", _gusts, _others)
+    family = families[case % len(families)]
+    _cars(dice, scenario, family != "open") if isinstance(family, str) else family(dice, scenario)
     for agent in scenario["agents"]:
         _timing(dice, agent, scenario)
     if controller["scheme"] != "centralized":
@@ -55,7 +58,9 @@ def generate(case):
         if "radio" in scenario["network"]:
             _radio(Dice(case, 17), scenario)
     if controller.get("guard"):
-        _lanes(Dice(case, 16), scenario)
+        _lanes(Dice(case, 16), scenario, family == "shield")
+        if case >= _USUAL_SAMPLE:  # which has no time to compile these variants
+            _exactly(Dice(case, 22), scenario)
     return scenario
 
 
@@ -80,8 +85,8 @@ def is_controlled(agent):
     return "behaviour" not in agent
 
 
-def _controller(dice):
-    scheme, period = dice.pick("decentralized", *SCHEMES), dice.pick(0.02, 0.05, 0.033, 0.1, 0.25)
+def _controller(dice, scheme):
+    period = dice.pick(0.02, 0.05, 0.033, 0.1, 0.25)
     controller = {"scheme": scheme, "sample_time": period}
     controller |= dice.some(
         0.25,
@@ -98,20 +103,24 @@ def _controller(dice):
         controller["rounds"] = dice.pick(1, 3, 10)
     elif scheme not in CENTRAL:
         controller["prediction"] = dice.pick("plan", "plan", "derivative", "constant-velocity")
-    if scheme == "decentralized" and dice.chance(0.35):
+    if dice.chance(0.2):
         controller["custom"] = f"{OWN}:Nervous"
     return controller
 
 
-def _cars(dice, scenario):
-    controller, road = scenario["controller"], dice.pick("open", "open", "guard", "guard", "bends")
+def _others(dice, scenario):
+    dice.pick(_drones, _chargers, _coupled)(dice, scenario)
+
+
+def _cars(dice, scenario, is_guarded):
+    controller = scenario["controller"]
+    road = dice.pick("guard", "guard", "bends") if is_guarded else "open"
     if road != "open":
         controller["guard"], scenario["road"] = True, {"width": 14.0}
     if road == "bends":
         arcs = [{"length": 30.0}, {"length": 200.0, "radius": dice.pick(120.0, -200.0)}]
         scenario["road"]["arcs"] = arcs
-    if controller["scheme"] not in CENTRAL:
-        controller |= dice.some(0.4, sensor_range=dice.between(20, 120))
+    controller |= dice.some(0.4, sensor_range=dice.between(20, 120))
     controller |= dice.some(0.2, noise={"y": 0.03, "heading": 0.002})
     scenario |= dice.some(0.2, disturbance={"s": 0.1, "y": 0.05})
     scenario["agents"], s = [], 0.0
@@ -126,10 +135,9 @@ def _cars(dice, scenario):
         s = round(s + dice.between(11, 30), 3)
 
 
-def _lanes(dice, scenario):
+def _lanes(dice, scenario, is_shielded):
     """Put some guarded cars on lanes, on a circuit, or behind the shield."""
     controller, road = scenario["controller"], scenario["road"]
-    is_shielded = controller["scheme"] == "decentralized" and dice.chance(0.7)
     if not (is_shielded or dice.chance(0.4)):
         return
     del road["width"]
@@ -146,6 +154,16 @@ def _lanes(dice, scenario):
             agent["s"] += dice.pick(0, lap, -lap) * (number > 0)
     if "arcs" in road:
         road["arcs"] = [{"length": lap, "radius": dice.pick(400.0, -400.0)}]
+
+
+def _exactly(dice, scenario):
+    """Put the guard or the shield over exact constraints, and perhaps over tightening."""
+    is_plain = all("model" not in agent for agent in scenario["agents"])
+    if is_plain and "arcs" not in scenario["road"] and dice.chance(0.3):
+        scenario["controller"]["constraints"] = "exact"
+        if dice.chance(0.4):
+            scenario["controller"]["tightening"] = dice.pick("growing", "tube")
+            scenario["bounded_disturbance"] = {"bound": {"s": 0.2, "y": 0.03}}
 
 
 def _controlled(dice, duration, may_be_bicycle):
@@ -238,14 +256,14 @@ def _flyers(dice, scenario, count):
 
 
 def _platoon(dice, scenario):
-    """Under the classical laws where those can run, and else under MPC."""
+    """Under the classical laws or under MPC."""
     controller, count, speed = scenario["controller"], dice.whole(2, 5), dice.between(0.5, 30)
     scenario |= {"model": "platoon-car", "agents": []}
     for place in range(count):
         car = {"s": -20.0 * place + dice.between(-2, 2), "speed": speed + dice.between(0, 1)}
         scenario["agents"].append(car | {"parameters": {"place": place}})
     controller.pop("custom", None)
-    if controller["scheme"] == "decentralized" and dice.chance(0.7):
+    if dice.chance(0.5):
         controller |= {"custom": dice.pick("acc", "ploeg", "rajamani"), "sensor_range": 100.0}
         options = dice.pick({"swing": 2.0, "frequency": 0.5}, {"braking": 8.0, "start": 0.3})
         scenario["agents"][0] |= {"custom": "cruise", "options": options}
@@ -291,7 +309,7 @@ def _timing(dice, agent, scenario):
     if scheme in IN_PARALLEL:
         agent |= dice.some(0.2, sample_time=round(period * dice.pick(0.5, 1.3, 2), 4))
     is_free = is_controlled(agent) and "custom" not in agent
-    if scheme in IN_PARALLEL and is_free and dice.chance(0.3):
+    if is_free and dice.chance(0.3 if scheme in IN_PARALLEL else 0.15):
         options = {"agents": len(scenario["agents"]), "sends_plan": dice.chance(0.5)}
         agent |= {"custom": f"{OWN}:Talkative", "options": options}
 

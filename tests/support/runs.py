@@ -51,3 +51,14 @@ def side_of_pass(run, passing=1, passed=2):
         (events.event == "overtake") & (events.agent == passing) & (events.other == passed)
     ]
     return track(run, passing).y.asof(time) - track(run, passed).y.asof(time)
+
+
+def assert_same_bits(run, other):
+    """In every table and figure, but for how long the computing took."""
+    for name in other.tables:
+        first, second = (
+            r.table(name).drop(columns="solve_time", errors="ignore") for r in (run, other)
+        )
+        pd.testing.assert_frame_equal(first, second, check_exact=True, obj=name)
+    timed = dict.fromkeys(("wall_time", "mean_solve_time"))
+    assert run.summary | timed == other.summary | timed

@@ -332,7 +332,6 @@ CROSSING = STEADY + vehicle("along", "wm me") + vehicle("across", "sm mn")
         ({}, {"sumo.step": 0.0015}, "whole milliseconds"),
         ({}, {"road.lanes": 2}, "road.lanes: the road is that of SUMO's map"),
         ({}, {"agents": [{"s": 0, "speed": 1}]}, "all vehicles come from SUMO's routes"),
-        ({}, {"controller.scheme": "remote"}, "has no sensor"),
     ],
 )
 def test_what_cannot_be_run_is_refused_in_one_line(tmp_path, capfd, files, settings, complaint):

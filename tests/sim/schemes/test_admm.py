@@ -106,8 +106,8 @@ def test_an_offer_has_the_size_that_was_reserved_for_it():
     simulation = Simulation(read_scenario("overtake", ADMM | {"messages.bits": 32}))
     simulation.start()
     simulation.advance(0)
-    (partner,) = simulation.scheme.nodes[0].agent.negotiation.partners
-    assert simulation.scheme.network.take_log()["bytes"].max() == offer_size(partner, 32)
+    (partner,) = simulation.loop.nodes[0].controller.negotiation.partners
+    assert simulation.loop.network.take_log()["bytes"].max() == offer_size(partner, 32)
 
 
 def test_the_offers_of_drones_fit_a_subframe_of_lte_v2x():

@@ -115,7 +115,6 @@ def test_a_fault_in_the_class_is_one_line_that_points_to_it(own, body, cause):
     ("overrides", "cause"),
     [
         ({"controller.options.gain": 1}, "options do not fit Mine"),
-        ({"controller.scheme": "remote"}, 'runs under scheme = "decentralized"'),
         ({"controller.custom": "Mine"}, "file.py:ClassName"),
     ],
 )

@@ -61,7 +61,7 @@ def test_a_stream_of_passing_cars_does_not_fill_the_table_of_neighbours():
     simulation.start()
     for second in range(230):
         simulation.advance(second * 10**9)
-        counts.append(simulation.scheme.nodes[0].agent.state.neighbour_count)
+        counts.append(simulation.loop.nodes[0].agent.state.neighbour_count)
     # Each is heard for 400 m, and is forgotten at most a horizon after a further 100 m.
     assert (max(counts), counts[-1]) == (3, 0)
 

@@ -223,10 +223,7 @@ def test_a_fault_ends_the_run_with_one_line_and_keeps_the_rest(control, message)
     ("settings", "message"),
     [
         ({"agents.2.options.gain": 1}, "agents.2.options needs"),
-        (
-            {"agents.2.custom": "x.py:X", "controller.scheme": "remote"},
-            "agents.2.custom runs under",
-        ),
+        ({"agents.2.custom": "X"}, "agents.2.custom must be"),
     ],
 )
 def test_an_agents_own_controller_is_checked_by_its_key(settings, message, tmp_path, monkeypatch):

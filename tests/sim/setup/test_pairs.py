@@ -85,12 +85,12 @@ ONE_WAY = {"network.graph": [[1, 2], [2, 3], [3, 4]], "network.directed": True}
 )
 def test_a_pair_that_the_network_never_joins_brings_a_warning(overrides, message):
     with pytest.warns(sim.ScenarioWarning, match=f"^couplings.1 .Spring.*{message}"):
-        warn_of_settings(fleet(overrides), uses_network=True, has_station=False)
+        warn_of_settings(fleet(overrides))
 
 
 def test_a_one_sided_pair_needs_only_one_way_and_a_joint_solver_none():
     with warnings.catch_warnings(action="error"):
-        warn_of_settings(fleet(ONE_WAY, cooperative=False), uses_network=True, has_station=False)
+        warn_of_settings(fleet(ONE_WAY, cooperative=False))
     with pytest.warns(sim.ScenarioWarning, match="^no effect") as told:
-        warn_of_settings(fleet(ONE_WAY), uses_network=False, has_station=False)
+        warn_of_settings(fleet(ONE_WAY | {"controller.scheme": "centralized"}))
     assert len(told) == 1

@@ -248,10 +248,8 @@ def test_a_broken_assumption_is_unproven(first, second, more, cause):
     ("scenario", "wrong", "message"),
     [
         ("drones", {}, r"controller\.shield is for road vehicles"),
-        ("overtake", {"controller.scheme": "remote"}, r'controller\.shield runs under .*"remote"'),
         ("overtake", {"limits.speed": [5, 50]}, r"limits\.speed must begin at 0"),
         ("overtake", {"shield.braking": 9}, r"shield\.braking is more than"),
-        ("overtake", {"controller.constraints": "exact"}, r"controller\.shield works with the"),
     ],
 )
 def test_a_shield_that_cannot_hold_is_refused(scenario, wrong, message):
