@@ -1,9 +1,19 @@
 """The base of plants that move by their own means, such as another simulator."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from solvers import Model
 from solvers.model import Expression, Symbols
+
+SHORTEST_STEP, LONGEST_STEP = 1e-6, 0.02  # seconds; the longest holds unless another is given
+
+
+class Grid(NamedTuple):
+    """A plant's steps end at multiples of `step` seconds after its start."""
+
+    step: float
+    can_stop_between: bool
 
 
 class OutsidePlant(Model):
@@ -30,9 +40,18 @@ class OutsidePlant(Model):
     def stop(self) -> None:
         """The agent has left or the run has ended, perhaps by an error: release what it holds."""
 
-    def _shortest_step(self) -> float:
-        """If it can be read only at multiples of some time, that time."""
-        return 0.0
+    @classmethod
+    def _grid_for(
+        cls, parameters: Mapping[str, float], sample_time: float, is_car: bool
+    ) -> Grid | None:
+        """Where its steps must end, or None if any step will do."""
+        return None
+
+    def _prepare(self, grid: Grid | None, end: float) -> None:
+        """Before `start`: it will be advanced along this grid, in a run that lasts until `end`."""
+
+    def _note_late_input(self) -> None:
+        """An input came within a step that had been taken, so it acts from that step's end."""
 
     def dynamics(self, v: Symbols) -> Sequence[Expression]:
         """Nothing integrates these."""

@@ -10,8 +10,7 @@ from sim.setup.warnings import listed_keys
 from sim.world.outside import is_outside
 from sim.world.truth import plant_keys, plant_of
 from solvers.kernels import CompiledModel
-
-_SHORTEST_STEP = 1e-6  # seconds
+from vehicles.outside import SHORTEST_STEP
 
 
 def check_plants(fleet: Fleet) -> None:
@@ -57,8 +56,8 @@ def _check_plant(spec: AgentSpec, name: str, model: CompiledModel) -> None:
         check_names(values, model.parameters, f"{key}: plant_parameters", "parameter")
         check_values(name, values, key)
     for values in (model.parameters, spec.named_parameters, settings.plant_parameters):
-        if values.get("integration_step", _SHORTEST_STEP) < _SHORTEST_STEP:
-            raise ScenarioError(f"{key}: integration_step must be at least {_SHORTEST_STEP:g} s")
+        if values.get("integration_step", SHORTEST_STEP) < SHORTEST_STEP:
+            raise ScenarioError(f"{key}: integration_step must be at least {SHORTEST_STEP:g} s")
     for change in settings.changes:
         if "integration_step" in change.values() | change.plant_parameters:
             raise ScenarioError(f"{key}: changes: integration_step cannot change during a run")

@@ -5,20 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sim.clock import SECOND
+from sim.clock import SECOND, nanoseconds
 from sim.errors import ScenarioError
 from sim.setup.fleet import Fleet
 from sim.setup.scripts import script_of
+from sim.world.judges import tick_of
 from sim.world.outside import OutsideIntegrator, is_outside
 from sim.world.truth import Era, Truth
 from solvers.blocks import Block
 from solvers.kernels import CompiledModel
 from vehicles.catalogue import PLANTS
+from vehicles.outside import LONGEST_STEP
 from vehicles.plant import NO_SCRIPT, NO_SLOPES, Plant
 from vehicles.systems import Drives, Source, System, make_scratch, make_system
 from vehicles.tracks import make_pieces, make_track
 
-_USUAL_STEP = 0.02  # seconds
 _STEPS_PER_SAMPLE = 4  # at least, where samples are long
 _PIECES = 2**19  # of all tracks together; pages that are never touched cost no memory
 _FEWEST_PIECES, _MOST_PIECES = 32, 8192
@@ -51,8 +52,10 @@ class Plants:
             own_edges[systems[edge[1]]].append(edge)
         for group in (group for group in groups if systems[group[0]] in own_edges):
             self._couple(group, own_edges[systems[group[0]]])
+        periods = {truth.spec.sample_time for truth in truths} | set(map(tick_of, truths))
+        end = nanoseconds(fleet.scenario.duration)
         self._outside = {
-            index: OutsideIntegrator(truth, self.systems[index])
+            index: OutsideIntegrator(truth, self.systems[index], periods, end)
             for index, truth in enumerate(truths)
             if is_outside(truth.kind)
         }
@@ -190,7 +193,7 @@ def _groups(fleet: Fleet, edges: list[list[int]]) -> list[list[int]]:
 
 def _longest_step(truth: Truth) -> float:
     """Our own steps are checked, so long samples allow long ones."""
-    usual = _USUAL_STEP
+    usual = LONGEST_STEP
     if not is_outside(truth.kind):
         usual = max(usual, truth.spec.sample_time / SECOND / _STEPS_PER_SAMPLE)
     if "integration_step" not in truth.model.parameters:

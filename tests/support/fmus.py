@@ -111,24 +111,30 @@ int fmi3DoStep(Car *car, double time, double span, char keep, char *event, char 
 
 
 @functools.cache
-def library(only_one=False, only_step=0, least_yaw=None):
+def compiled(source, *options):
+    """A shared library, in which every function of FMI that `source` lacks does nothing."""
     if not shutil.which("cc"):
         pytest.skip("building an FMU needs a C compiler")
     names = {name for kind in (fmi2.FMU2Slave, fmi3.FMU3Slave) for name in dir(kind)}
-    unused = [n for n in names if n.startswith(("fmi2", "fmi3")) and f"{n}(" not in SOURCE]
-    source = SOURCE + "".join(f"int {name}() {{ return 0; }}\n" for name in unused)
-    starts = ",".join(str(start or 0) for *_, start in VARIABLES)
-    options = [f"-DSTARTS={starts}", f"-DONLY_ONE={only_one:d}", f"-DONLY_STEP={only_step}"]
-    options += [] if least_yaw is None else [f"-DLEAST_YAW=({least_yaw})"]
+    unused = [n for n in names if n.startswith(("fmi2", "fmi3")) and f"{n}(" not in source]
+    source += "".join(f"int {name}() {{ return 0; }}\n" for name in unused)
     with tempfile.TemporaryDirectory() as folder:
         command = ["cc", "-shared", "-fPIC", *options, "-xc", "-", "-o", f"{folder}/car", "-lm"]
         subprocess.run(command, input=source, text=True, check=True)
         return Path(folder, "car").read_bytes()
 
 
-def description(version, only_one=False, only_step=0):
+def library(only_one=False, only_step=0, least_yaw=None):
+    starts = ",".join(str(start or 0) for *_, start in VARIABLES)
+    options = [f"-DSTARTS={starts}", f"-DONLY_ONE={only_one:d}", f"-DONLY_STEP={only_step}"]
+    options += [] if least_yaw is None else [f"-DLEAST_YAW=({least_yaw})"]
+    return compiled(SOURCE, *options)
+
+
+def description(version, variables, interface="", experiment="", units=""):
+    """`variables` are as `VARIABLES`, and the rest is XML."""
     rows = []
-    for reference, (name, causality, unit, start) in enumerate(VARIABLES):
+    for reference, (name, causality, unit, start) in enumerate(variables):
         head = f'name="{name}" valueReference="{reference}" causality="{causality}"'
         if causality == "parameter":
             head += f' variability="{"tunable" if name == "rear_axle" else "fixed"}"'
@@ -143,23 +149,30 @@ def description(version, only_one=False, only_step=0):
     token = "guid" if version == 2 else "instantiationToken"
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <fmiModelDescription fmiVersion="{version}.0" modelName="car" {token}="car">
-<CoSimulation modelIdentifier="car" canBeInstantiatedOnlyOncePerProcess="{str(only_one).lower()}"
-  canHandleVariableCommunicationStepSize="{str(not only_step).lower()}"/>
-<UnitDefinitions><Unit name="knot"><BaseUnit m="1" s="-1" factor="0.5144"/></Unit></UnitDefinitions>
-<DefaultExperiment stepSize="{only_step or 0.1}"/>
+<CoSimulation modelIdentifier="car" {interface}/>
+<UnitDefinitions>{units}</UnitDefinitions><DefaultExperiment {experiment}/>
 <ModelVariables>{"".join(rows)}</ModelVariables><ModelStructure/>
 </fmiModelDescription>"""
 
 
-def write_fmu(path, version=2, replace=(), platform=None, binary=None, **kind):
-    """`replace` has pairs of texts, to change its description."""
-    text = description(version, **kind)
-    for old, new in replace:
-        assert old in text
-        text = text.replace(old, new)
+def pack(path, version, text, binary, platform=None):
     platform = platform or (fmpy.platform if version == 2 else fmpy.platform_tuple)
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("modelDescription.xml", text)
-        name = f"binaries/{platform}/car{fmpy.sharedLibraryExtension}"
-        archive.writestr(name, binary or library(**kind))
+        archive.writestr(f"binaries/{platform}/car{fmpy.sharedLibraryExtension}", binary)
     return str(path)
+
+
+def write_fmu(path, version=2, replace=(), platform=None, binary=None, **kind):
+    """`replace` has pairs of texts, to change its description."""
+    only_one, only_step = kind.get("only_one", False), kind.get("only_step", 0)
+    interface = (
+        f'canBeInstantiatedOnlyOncePerProcess="{str(only_one).lower()}" '
+        f'canHandleVariableCommunicationStepSize="{str(not only_step).lower()}"'
+    )
+    units = '<Unit name="notch"><BaseUnit m="1" s="-1" factor="0.5144"/></Unit>'
+    text = description(version, VARIABLES, interface, f'stepSize="{only_step or 0.1}"', units)
+    for old, new in replace:
+        assert old in text
+        text = text.replace(old, new)
+    return pack(path, version, text, binary or library(**kind), platform)

@@ -2,28 +2,22 @@
 
 import io
 import itertools
+import math
 import shutil
 import tempfile
 import weakref
 import zipfile
 import zlib
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from sim.errors import ScenarioError, brief, missing_extra
 from sim.inputs import read_bytes
+from sim.interop.fmi.units import BASE_UNITS, Unit
 
 _MOST_UNPACKED = 2**30
 _REAL = ("Real", "Float64", "Float32")
 _WHOLE = ("Integer", "Boolean", *(f"{u}Int{bits}" for u in ("", "U") for bits in (8, 16, 32, 64)))
-_BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd")
-
-
-class Unit(NamedTuple):
-    """A value in this unit, times `factor` and plus `offset`, is in SI."""
-
-    exponents: tuple[int, ...]  # of `_BASE_UNITS`
-    factor: float
-    offset: float
 
 
 class Variable(NamedTuple):
@@ -36,12 +30,22 @@ class Variable(NamedTuple):
     start: float | None  # None if it cannot be set
     is_tunable: bool
     unit: str
+    is_difference: bool  # so that its unit's offset does not count
     element: int = 0
     starts: tuple[float, ...] = (0.0,)  # of its whole array
 
     @property
     def is_real(self) -> bool:
         return self.type in _REAL
+
+
+class Experiment(NamedTuple):
+    """How an FMU asks to be run. Times are in seconds, and 0 where it does not say."""
+
+    step: float
+    internal_step: float
+    duration: float
+    tolerance: float | None
 
 
 class Folder:
@@ -68,6 +72,8 @@ class Archive:
                 for declared in description.modelVariables
                 for variable in _numbers_in(declared)
             }
+            self.units = dict(_units_in(description))
+            self.experiment = _experiment_in(description)
         except Exception as error:
             problem = brief(" ".join(str(error).split()), 120)
             raise ScenarioError(
@@ -83,18 +89,6 @@ class Archive:
         library = f"{self.interface.modelIdentifier}{fmpy.sharedLibraryExtension}"
         if f"binaries/{platform}/{library}" not in names:
             raise ScenarioError(f"{path}: {_lacking(platform, library, names)}")
-        self.units = {
-            unit.name: Unit(
-                tuple(int(getattr(base, name)) for name in _BASE_UNITS),
-                float(base.factor),
-                float(base.offset),
-            )
-            for unit in description.unitDefinitions
-            if (base := unit.baseUnit) is not None
-        }
-        usual = description.defaultExperiment and description.defaultExperiment.stepSize
-        self.internal_step = float(self.interface.fixedInternalStepSize or 0)
-        self.usual_step = float(usual or self.internal_step)
         self._shared: weakref.ref[Folder] | None = None
 
     def unpack(self) -> Folder:
@@ -136,6 +130,27 @@ class Archive:
         return names
 
 
+def _units_in(description: Any) -> Iterator[tuple[str, Unit]]:
+    for unit in description.unitDefinitions:
+        if (base := unit.baseUnit) is not None and 0 < abs(float(base.factor)) < math.inf:
+            exponents = tuple(int(getattr(base, name)) for name in BASE_UNITS)
+            yield unit.name, Unit(exponents, float(base.factor), float(base.offset))
+
+
+def _experiment_in(description: Any) -> Experiment:
+    def number(owner: Any, name: str) -> float:
+        value = float(getattr(owner, name, None) or 0)
+        return value if 0 < value < math.inf else 0.0
+
+    usual = description.defaultExperiment
+    return Experiment(
+        step=number(usual, "stepSize"),
+        internal_step=number(description.coSimulation, "fixedInternalStepSize"),
+        duration=max(number(usual, "stopTime") - number(usual, "startTime"), 0.0),
+        tolerance=number(usual, "tolerance") or None,
+    )
+
+
 def _numbers_in(declared: Any) -> list[Variable]:
     if declared.type not in (*_REAL, *_WHOLE):
         return []
@@ -150,6 +165,9 @@ def _numbers_in(declared: Any) -> list[Variable]:
         declared.initial == "exact" and declared.variability != "constant"
     )
     unit = declared.unit or (declared.declaredType and declared.declaredType.unit) or ""
+    is_difference = declared.relativeQuantity
+    if is_difference is None:
+        is_difference = declared.declaredType and declared.declaredType.relativeQuantity
     return [
         Variable(
             name=declared.name + (f"[{','.join(map(str, place))}]" if place else ""),
@@ -159,6 +177,7 @@ def _numbers_in(declared: Any) -> list[Variable]:
             start=starts[element] if can_be_set else None,
             is_tunable=declared.variability == "tunable",
             unit=unit,
+            is_difference=bool(is_difference),
             element=element,
             starts=starts,
         )

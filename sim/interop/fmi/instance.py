@@ -23,8 +23,10 @@ _log = threading.local()
 class Instance:
     """Raises `ScenarioError` with the FMU's own last word on what went wrong."""
 
-    def __init__(self, archive: Archive, time: float) -> None:
+    def __init__(self, archive: Archive, time: float, end: float) -> None:
         self._archive, self._folder, self.time = archive, archive.unpack(), time
+        tolerance = archive.experiment.tolerance
+        self._experiment = {"startTime": time, "stopTime": end, "tolerance": tolerance}
         self._arrays: dict[tuple[str, int], list[float]] = {}
         self._is_running, self._status = False, 0
         self._fmu: Any = None
@@ -47,14 +49,14 @@ class Instance:
         with self._explained():
             if archive.version == 2:
                 self._fmu.instantiate(callbacks=_callbacks())
-                self._fmu.setupExperiment(startTime=self.time)
+                self._fmu.setupExperiment(**self._experiment)
             else:
                 self._fmu.instantiate(logMessage=_note)
 
     def initialize(self) -> None:
         """After the parameters and starting values have been written."""
         with self._explained():
-            options = {} if self._archive.version == 2 else {"startTime": self.time}
+            options = {} if self._archive.version == 2 else self._experiment
             self._fmu.enterInitializationMode(**options)
             self._fmu.exitInitializationMode()
         self._is_running = True
@@ -77,12 +79,15 @@ class Instance:
                 values.append(float(array[variable.element]))
         return values
 
-    def step_to(self, time: float) -> None:
+    def step_through(self, times: Iterable[float]) -> None:
+        """Take one step to each of these times."""
         with self._explained():
-            outcome = self._fmu.doStep(self.time, time - self.time)
-        if outcome and outcome[1]:
-            raise ScenarioError(f"{self._archive.path}: asked to end the simulation{_last_word()}")
-        self.time = time
+            for time in times:
+                outcome = self._fmu.doStep(self.time, time - self.time)
+                if outcome and outcome[1]:
+                    path = self._archive.path
+                    raise ScenarioError(f"{path}: asked to end the simulation{_last_word()}")
+                self.time = time
 
     def close(self) -> None:
         """The standard forbids any call after a fatal error, and all but one after an error."""

@@ -6,12 +6,14 @@ from typing import ClassVar, NamedTuple
 
 from sim.errors import ScenarioError, warn
 from sim.interop.fmi.archive import Archive, Variable
-from vehicles.outside import OutsidePlant
+from sim.interop.fmi.steps import grid_of
+from vehicles.outside import Grid, OutsidePlant
 from vehicles.projection import to_road
 from vehicles.road import Road, to_plane
 
 _POSE = ("s", "y", "heading")
-_INSTANT = 2e-9  # seconds: times this close are the same
+_INSTANT = 0.75e-9  # seconds: a time and its rounding to nanoseconds are closer than this
+_SPARE_TIME = 1.0  # seconds: its stop time lies past the last step, whatever its own rounding
 _SINGLE_PRECISION = 1e-6
 
 
@@ -51,7 +53,7 @@ class FmuPlant(OutsidePlant):
             self._s = state["s"]
             wanted |= zip(_POSE, to_plane(wiring.road, *(state[n] for n in _POSE)), strict=True)
         self._heading = wanted.get("heading", 0.0)
-        self._instance = Instance(wiring.archive, time)
+        self._instance = Instance(wiring.archive, time, self._end)
         self._instance.instantiate()
         self._instance.write(self._to_fmu(wiring.parameters))
         self._instance.write(link.to_fmu(wanted[n]) for n, link in wiring.starts.items() if link)
@@ -61,7 +63,8 @@ class FmuPlant(OutsidePlant):
             if not math.isclose(found[name], wanted[name], rel_tol=_SINGLE_PRECISION, abs_tol=1e-9):
                 raise ScenarioError(
                     f"{wiring.archive.path}: starts with {name} = {found[name]:g}, not "
-                    f"{wanted[name]:g}; name the parameter that sets it in plant_starts"
+                    f"{wanted[name]:g}; name the parameter that sets it in plant_starts, or "
+                    "give the agent that state"
                 )
 
     def set_input(self, inputs: Sequence[float]) -> None:
@@ -70,21 +73,7 @@ class FmuPlant(OutsidePlant):
     def advance(self, time: float) -> None:
         if self._parameters != self._written:
             self._tune()
-        archive, instance = self.wiring.archive, self._instance
-        if not archive.interface.canHandleVariableCommunicationStepSize:
-            step = self._written["integration_step"]
-            if self._misses(time, step):
-                raise ScenarioError(
-                    f"{archive.path}: takes only steps of {step:g} s, but is needed between two; "
-                    "make sample times, phases and delays multiples of that"
-                )
-            for number in range(self._steps(instance.time, step), self._steps(time, step)):
-                instance.step_to(self._origin + (number + 1) * step)
-            return
-        if (step := archive.internal_step) and not self._has_warned and self._misses(time, step):
-            self._has_warned = True
-            warn(f"{archive.path}: is read between its steps of {step:g} s, so its state may lag")
-        instance.step_to(time)
+        self._instance.step_through(self._ends_of_steps(time))
 
     def read_state(self) -> Sequence[float]:
         state = self._read()
@@ -94,11 +83,29 @@ class FmuPlant(OutsidePlant):
             self._s = state["s"]
         return list(state.values())
 
-    def _shortest_step(self) -> float:
-        archive = self.wiring.archive
-        if archive.interface.canHandleVariableCommunicationStepSize:
-            return archive.internal_step
-        return self._written["integration_step"]
+    @classmethod
+    def _grid_for(
+        cls, parameters: Mapping[str, float], sample_time: float, is_car: bool
+    ) -> Grid | None:
+        return grid_of(cls.wiring.archive, parameters["integration_step"], sample_time, is_car)
+
+    def _prepare(self, grid: Grid | None, end: float) -> None:
+        self._grid, self._end = grid, end + (grid.step if grid else 0.0) + _SPARE_TIME
+
+    def _note_late_input(self) -> None:
+        assert self._grid
+        archive, step = self.wiring.archive, self._grid.step
+        advice = "make computing_delay, phase and enters_at multiples of that"
+        if not archive.interface.canHandleVariableCommunicationStepSize:
+            raise ScenarioError(
+                f"{archive.path}: takes only steps of {step:g} s, but is needed between two; "
+                f"{advice}"
+            )
+        if self._grid.can_stop_between:
+            advice = "with another plant_parameters.integration_step it acts at once"
+        if not self._has_warned:
+            self._has_warned = True
+            warn(f"{archive.path}: an input waits for the end of a step of {step:g} s; {advice}")
 
     def stop(self) -> None:
         if instance := vars(self).pop("_instance", None):
@@ -137,8 +144,13 @@ class FmuPlant(OutsidePlant):
                 )
             yield link.to_fmu(self._written[name])
 
-    def _steps(self, time: float, step: float) -> int:
-        return round((time - self._origin) / step)
-
-    def _misses(self, time: float, step: float) -> bool:
-        return abs(self._origin + self._steps(time, step) * step - time) > _INSTANT
+    def _ends_of_steps(self, time: float) -> list[float]:
+        """The points of its grid up to `time`, unrounded, and then `time` if that lies between."""
+        if self._grid is None:
+            return [time]
+        origin, step = self._origin, self._grid.step
+        done, due = (int((t - origin + _INSTANT) / step) for t in (self._instance.time, time))
+        # With a fixed internal step, one call may cover several.
+        stride = max(int(self._written["integration_step"] / step + 1e-3), 1)
+        ends = [origin + number * step for number in range(due, done, -stride)][::-1]
+        return ends if ends and time - ends[-1] <= _INSTANT else [*ends, time]

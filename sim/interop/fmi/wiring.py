@@ -4,9 +4,10 @@ import functools
 from collections.abc import Collection, Mapping
 
 from sim.errors import ScenarioError, suggestion, warn
-from sim.inputs.units import dimension_of, plain_unit
 from sim.interop.fmi.archive import Archive, Variable
 from sim.interop.fmi.plant import Binding, FmuPlant, Wiring
+from sim.interop.fmi.steps import usual_step
+from sim.interop.fmi.units import conversion
 from sim.scenario.agents import AgentSettings
 from sim.scenario.schema import Scenario
 from sim.setup.models import FoundModel
@@ -16,18 +17,6 @@ from solvers.kernels import CompiledModel, compile_formulation
 from vehicles.catalogue import DynamicsOnly
 from vehicles.road import Road
 
-_USUAL_STEP = 0.02  # seconds
-# Powers of metres and seconds.
-_EXPONENTS = {
-    "time": (0, 1),
-    "length": (1, 0),
-    "speed": (1, -1),
-    "acceleration": (1, -2),
-    "angle": (0, 0),
-    "angular rate": (0, -1),
-    "frequency": (0, -1),
-    "share": (0, 0),
-}
 _Table = tuple[tuple[str, str], ...]
 
 
@@ -81,7 +70,7 @@ class FmuFinder:
             "wiring": wiring,
             "states": {n: model.states.get(n, link.variable.unit) for n, link in states.items()},
             "inputs": dict(model.inputs),
-            "parameters": values | {"integration_step": _communication_step(archive)},
+            "parameters": values | {"integration_step": usual_step(archive)},
         }
         kind = type("Fmu", (FmuPlant,), declared)
         try:
@@ -91,12 +80,6 @@ class FmuFinder:
         return FoundModel(
             compile_formulation(formulation, self._scenario.controller.steps), False, None, kind
         )
-
-
-def _communication_step(archive: Archive) -> float:
-    if archive.interface.canHandleVariableCommunicationStepSize:
-        return max(_USUAL_STEP, archive.internal_step)
-    return archive.usual_step or _USUAL_STEP
 
 
 class _Matcher:
@@ -209,19 +192,15 @@ class _Matcher:
             raise self._error(
                 f"{variable.name!r} is of the type {variable.type}, not a real number"
             )
-        if not (theirs and unit) or plain_unit(theirs) == plain_unit(unit):
-            return Binding(variable)
-        ours, defined = dimension_of(unit), self._archive.units.get(theirs)
-        if ours and dimension_of(theirs) == ours:
-            return Binding(variable, float(ours.factor(theirs) / ours.factor(unit)))
-        if ours and defined and defined.exponents == (0, *_EXPONENTS[ours.name], 0, 0, 0, 0):
-            scale = float(ours.factor(unit))
-            return Binding(variable, defined.factor / scale, defined.offset / scale)
+        found = conversion(theirs, unit, self._archive.units)
         problem = f"{variable.name!r} is in {theirs}, where the model has {unit}"
-        if ours and (defined or dimension_of(theirs)):
-            raise self._error(problem)
-        warn(f"{self._archive.path}: {problem}; its numbers are taken as they are")
-        return Binding(variable)
+        if found is None:
+            raise self._error(
+                f"{problem}, which measures something else; name another in plant_variables"
+            )
+        if found.doubt:
+            warn(f"{self._archive.path}: {problem}; {found.doubt}")
+        return Binding(variable, found.factor, 0.0 if variable.is_difference else found.offset)
 
     def _error(self, problem: str) -> ScenarioError:
         return ScenarioError(f"{self._archive.path}: {problem}")

@@ -111,7 +111,7 @@ def test_a_table_matches_names_units_starts_and_further_states():
 
 
 def test_a_unit_that_the_fmu_defines_is_converted():
-    fmu = write_fmu("car.fmu", replace=[('"km/h"', '"knot"'), ("0.5144", repr(1 / 3.6))])
+    fmu = write_fmu("car.fmu", replace=[('"km/h"', '"notch"'), ("0.5144", repr(1 / 3.6))])
     own = {"plant_variables": {"speed": "dial"}, "plant_starts": {"speed": "first_speed"}}
     assert_moves_as_the_built_in_plant(fmu, own=own)
 
@@ -124,6 +124,49 @@ def test_an_fmu_with_global_state_or_a_fixed_step_serves_all_agents(kind):
 def test_a_time_between_fixed_steps_is_refused():
     with pytest.raises(sim.ScenarioError, match=r"only steps of 0\.005 s, but is needed between"):
         run(write_fmu("car.fmu", only_step=0.005), {"controller.computing_delay": 0.007})
+
+
+def with_step(step):
+    return [("<CoSimulation", f'<CoSimulation fixedInternalStepSize="{step}"')]
+
+
+@pytest.mark.parametrize("kind", [{"only_step": 0.015}, {"replace": with_step(0.015)}])
+def test_a_step_that_the_sample_time_cannot_fit_is_refused_before_the_run(kind):
+    with pytest.raises(sim.ScenarioError, match=r"no multiple .* controller\.sample_time .* 0.015"):
+        sim.run("overtake", BICYCLE | {"plant": write_fmu("car.fmu", 3, **kind)}, output="run.h5")
+    assert not list(Path().glob("run*"))
+
+
+def test_an_input_between_internal_steps_acts_from_the_next():
+    fmu, start = write_fmu("car.fmu", 3, with_step(0.005)), {"agents.1.target_y": 3} | SHORT
+    with pytest.warns(sim.ScenarioWarning, match="waits for the end of a step of 0.005 s"):
+        late = run(fmu, start | {"controller.computing_delay": 0.007}).states.query("agent == 1")
+    # A row shows the input in force at its time: the one that began 10 ms into the last sample.
+    steering = (late.steering.to_numpy()[:-1], late.steering.to_numpy()[1:])
+    turned = sum(0.01 * late.speed[:-1] * np.tan(angle) / 2.7 for angle in steering)
+    assert np.diff(late.heading) == pytest.approx(turned, rel=2e-3, abs=1e-7)
+
+
+@pytest.mark.parametrize("step", [0.025, 0.0125, 0.05])
+def test_the_referee_follows_a_car_between_its_steps(step):
+    settings = BEND | {"duration": 2, "controller.sample_time": 0.05, "agents.1.target_y": 3}
+    fmu = write_fmu("car.fmu", only_step=step)
+    outside, built_in = assert_moves_as_the_built_in_plant(fmu, settings)
+    for name in ("min_gap", "peak_lateral", "peak_lateral_acceleration"):
+        assert outside.summary[name] == pytest.approx(built_in.summary[name], rel=0.01)
+
+
+def test_a_step_too_short_to_take_is_named():
+    fmu = write_fmu("car.fmu", replace=[('stepSize="0.1"', 'stepSize="1e-008"')])
+    with pytest.warns(sim.ScenarioWarning, match="steps of 1e-08 s, which is too short"):
+        assert_moves_as_the_built_in_plant(fmu)
+
+
+def test_a_failure_at_a_late_entry_keeps_what_was_simulated():
+    settings = {"agents.2.enters_at": 0.5, "agents.2.plant_variables.speed": "dial"}
+    with pytest.raises(sim.ScenarioError, match=r"agent 2 failed at 0\.5 s"):
+        sim.run("overtake", BICYCLE | settings | {"plant": write_fmu("car.fmu")}, output="run.h5")
+    assert sim.load(next(Path().glob("run*.h5"))).states.time.max() == 0.5
 
 
 def test_a_sweep_varies_its_parameters_and_notices_another_file():
