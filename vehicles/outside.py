@@ -1,6 +1,7 @@
 """The base of plants that move by their own means, such as another simulator."""
 
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from solvers import Model
@@ -10,10 +11,15 @@ SHORTEST_STEP, LONGEST_STEP = 1e-6, 0.02  # seconds; the longest holds unless an
 
 
 class Grid(NamedTuple):
-    """A plant's steps end at multiples of `step` seconds after its start."""
+    """A plant's steps end at multiples of one step after its start."""
 
-    step: float
+    nanoseconds: Fraction  # exact, so that a long run does not drift off its samples
     can_stop_between: bool
+
+    @property
+    def step(self) -> float:
+        """In seconds."""
+        return self.nanoseconds.numerator / (self.nanoseconds.denominator * 10**9)
 
 
 class OutsidePlant(Model):

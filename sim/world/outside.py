@@ -48,7 +48,7 @@ class OutsideIntegrator:
         self._pause = _CAR_PAUSE if spec.on_road else 0
         if self._grid:
             self._pause = max(self._pause, spec.sample_time // _MOST_READINGS)
-        is_fine = not self._grid or 2 * self._grid.step * SECOND <= spec.sample_time + 1
+        is_fine = not self._grid or 2 * self._grid.nanoseconds <= spec.sample_time
         self._plant.track.sampled = BETWEEN_SWITCHES if is_fine else AT_SWITCHES
 
     def start(self, now: int) -> None:
@@ -57,6 +57,7 @@ class OutsideIntegrator:
         self._began = self._read_before = self._read_at = now
         self._inputs: list[float] = []
         self._has_switched = self._spans_switch = False
+        self._is_punctual = True
         try:
             self._outside = self._kind()
             self._is_running = True
@@ -121,16 +122,21 @@ class OutsideIntegrator:
         """The times at which to read a plant that has a grid, until `now` is reached or passed."""
         last = self._grid_point_from(now)
         if last > now and self._grid and self._grid.can_stop_between:
-            is_look = any(now % period == 0 for period in self._periods)
+            # Once an input has come off the timetable, as in turns, another may come at any time.
+            held_since = max(self._plant.changed_at, 0)
+            self._is_punctual &= self._own_instant_from(held_since) == held_since
+            is_look = self._is_punctual and any(now % period == 0 for period in self._periods)
             last = min(last, self._own_instant_from(now)) if is_look else now
         pause = max(min(self._pause, (last - self._read_at) // 2), 1)
         while self._read_at < now:
             yield min(self._grid_point_from(self._read_at + pause), last), True
 
     def _grid_point_from(self, time: int) -> int:
+        """The first end of a step, rounded to a nanosecond, that is not before `time`."""
         assert self._grid
-        step = self._grid.step * SECOND
-        return self._began + round(math.ceil((time - self._began - 0.5) / step) * step)
+        span, steps = self._grid.nanoseconds.as_integer_ratio()
+        count = -((1 - 2 * (time - self._began)) * steps // (2 * span))
+        return self._began + (2 * count * span + steps) // (2 * steps)
 
     def _own_instant_from(self, time: int) -> int:
         """When its agent next samples, applies an input, changes or ends, by its timetable."""

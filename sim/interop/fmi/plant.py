@@ -102,7 +102,7 @@ class FmuPlant(OutsidePlant):
                 f"{advice}"
             )
         if self._grid.can_stop_between:
-            advice = "with another plant_parameters.integration_step it acts at once"
+            advice = "later ones act at once, as all do if plant_parameters.integration_step is set"
         if not self._has_warned:
             self._has_warned = True
             warn(f"{archive.path}: an input waits for the end of a step of {step:g} s; {advice}")
@@ -149,8 +149,9 @@ class FmuPlant(OutsidePlant):
         if self._grid is None:
             return [time]
         origin, step = self._origin, self._grid.step
-        done, due = (int((t - origin + _INSTANT) / step) for t in (self._instance.time, time))
+        instant = _INSTANT + 4 * math.ulp(time)
+        done, due = (int((t - origin + instant) / step) for t in (self._instance.time, time))
         # With a fixed internal step, one call may cover several.
         stride = max(int(self._written["integration_step"] / step + 1e-3), 1)
         ends = [origin + number * step for number in range(due, done, -stride)][::-1]
-        return ends if ends and time - ends[-1] <= _INSTANT else [*ends, time]
+        return ends if ends and time - ends[-1] <= instant else [*ends, time]

@@ -1,7 +1,9 @@
 """The steps that an FMU asks for, and whether a sample time can keep to them."""
 
 import math
+from fractions import Fraction
 
+from sim.clock import nanoseconds
 from sim.errors import ScenarioError, warn
 from sim.interop.fmi.archive import Archive
 from vehicles.outside import LONGEST_STEP, SHORTEST_STEP, Grid
@@ -27,7 +29,9 @@ def grid_of(archive: Archive, step: float, sample_time: float, is_car: bool) -> 
         # A step that is cut anyway may as well be cut so that a car's acceleration shows.
         if step != _asked_step(archive) or (is_car and step > sample_time):
             return None
-        return Grid(_fitted(step, sample_time) or step, can_stop_between=True)
+        return Grid(
+            _fitted(step, sample_time) or Fraction(nanoseconds(step)), can_stop_between=True
+        )
     fixed = experiment.internal_step if can_vary else step
     if not (fitted := _fitted(fixed, sample_time)):
         raise ScenarioError(
@@ -52,7 +56,8 @@ def _asked_step(archive: Archive) -> float:
     return step if step >= SHORTEST_STEP else 0.0
 
 
-def _fitted(step: float, sample_time: float) -> float:
-    """The whole fraction of the sample time that `step` stands for, or 0."""
+def _fitted(step: float, sample_time: float) -> Fraction | None:
+    """The whole fraction of the sample time that `step` stands for, in nanoseconds."""
     count = round(sample_time / step)
-    return sample_time / count if math.isclose(count * step, sample_time, rel_tol=_ROUNDED) else 0.0
+    fits = math.isclose(count * step, sample_time, rel_tol=_ROUNDED)
+    return Fraction(nanoseconds(sample_time), count) if fits else None

@@ -10,6 +10,7 @@ import pytest
 
 import sim
 import studies
+from solvers import Model
 from support.fmus import library, write_fmu
 
 STATES = ["s", "y", "heading", "speed"]
@@ -20,6 +21,21 @@ BEND = {
 }
 RENAMED = [('name="s"', 'name="body.x"'), ('name="steering"', 'name="u[2]"')]
 TABLE = {"s": "body.x", "steering": "u[2]"}
+
+
+class Sled(Model):
+    states, inputs = ("s", "speed"), ("acceleration",)
+
+    def dynamics(self, v):
+        return [v.speed, v.acceleration]
+
+    def running_cost(self, v):
+        return v.acceleration**2
+
+
+class Coasting:
+    def control(self, view):
+        return {"acceleration": 1e-20 * (view.time % 2000 == 0)}
 
 
 @pytest.fixture(autouse=True)
@@ -154,6 +170,23 @@ def test_the_referee_follows_a_car_between_its_steps(step):
     outside, built_in = assert_moves_as_the_built_in_plant(fmu, settings)
     for name in ("min_gap", "peak_lateral", "peak_lateral_acceleration"):
         assert outside.summary[name] == pytest.approx(built_in.summary[name], rel=0.01)
+
+
+def test_fixed_steps_keep_to_the_samples_of_a_very_long_run():
+    controller = {"sample_time": 1000, "horizon": 1000, "custom": Coasting}
+    settings = {"duration": 1e6, "controller": controller}
+    agents = [{"state": {"speed": 1e-7}}]
+    fmu = write_fmu("car.fmu", replace=[("true", "false"), ('"0.1"', '"142.85714"')])
+    with pytest.warns(sim.ScenarioWarning, match="nothing drives"):
+        rows = sim.run(settings | {"model": Sled, "plant": fmu, "agents": agents}).states
+    assert rows.s.iloc[-1] == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("scheme", ["remote", "sequential"])
+def test_inputs_that_come_at_any_time_act_at_once(scheme):
+    settings = {"controller.scheme": scheme, "controller.sample_time": 0.05, "network.delay": 0.003}
+    fmu = write_fmu("car.fmu", replace=[('"0.1"', '"0.025"')])
+    assert_moves_as_the_built_in_plant(fmu, settings | {"duration": 4})
 
 
 def test_a_step_too_short_to_take_is_named():
