@@ -61,9 +61,11 @@ class Links(Struct):
     by_receiver: Ints1
     pairs: Ints1  # sender * stations + receiver, sorted
     by_pair: Ints1
-    outages: Ints2
-    active: Ints1  # the outages in force for the message at hand
-    active_count: int = 0
+    outages: Ints2  # rows of a link's number, a start and an end: sorted, and apart on each link
+    # Of the message at hand:
+    sender: int = 0
+    sent: int = 0
+    is_cut: bool = False  # from every receiver
 
 
 def new_links(stations: int, rules: Sequence[LinkRule], outages: Sequence[Outage]) -> Links:
@@ -87,9 +89,19 @@ def new_links(stations: int, rules: Sequence[LinkRule], outages: Sequence[Outage
         by_receiver=by_receiver,
         pairs=np.array(pairs, np.int64),
         by_pair=np.array([by_pair[pair] for pair in pairs], np.int64),
-        outages=np.array(outages, np.int64).reshape(-1, len(Outage._fields)),
-        active=integers(len(outages)),
+        outages=_merged(stations, outages),
     )
+
+
+def _merged(stations: int, outages: Sequence[Outage]) -> Ints2:
+    rows: list[list[int]] = []
+    numbered = (((o.sender + 1) * (stations + 1) + o.receiver + 1, o.start, o.end) for o in outages)
+    for link, start, end in sorted(numbered):
+        if rows and rows[-1][0] == link and start <= rows[-1][2]:
+            rows[-1][2] = max(rows[-1][2], end)
+        else:
+            rows.append([link, start, end])
+    return np.array(rows, np.int64).reshape(-1, 3)
 
 
 @compiled
@@ -109,21 +121,37 @@ def model_index(links: Links, sender: int, receiver: int) -> int:
 
 
 @compiled
+def _has_outage(links: Links, sender: int, receiver: int) -> bool:
+    """Whether an outage that names just these two is in force for the message at hand."""
+    link, outages = (sender + 1) * (len(links.by_sender) + 1) + receiver + 1, links.outages
+    place, above = 0, len(outages)
+    while place < above:
+        middle = (place + above) >> 1
+        if outages[middle, 0] == link and outages[middle, 1] <= links.sent < outages[middle, 2]:
+            return True
+        if outages[middle, 0] < link or (
+            outages[middle, 0] == link and outages[middle, 2] <= links.sent
+        ):
+            place = middle + 1
+        else:
+            above = middle
+    return False
+
+
+@compiled
 def select_outages(links: Links, sender: int, sent: int) -> None:
-    """Find the outages that apply to one message, for `is_down` to ask about each receiver."""
-    outages = links.outages
-    links.active_count = 0
-    for i in range(len(outages)):
-        who = outages[i, 2]
-        if outages[i, 0] <= sent < outages[i, 1] and (who == ANYONE or who == sender):  # noqa: SIM109
-            links.active[links.active_count] = i
-            links.active_count += 1
+    """Name the message at hand, for `is_down` to ask about each receiver."""
+    if len(links.outages):
+        links.sender, links.sent = sender, sent
+        links.is_cut = _has_outage(links, ANYONE, ANYONE) or _has_outage(links, sender, ANYONE)
 
 
 @compiled
 def is_down(links: Links, receiver: int) -> bool:
-    for i in range(links.active_count):
-        who = links.outages[links.active[i], 3]
-        if who == ANYONE or who == receiver:  # noqa: SIM109
-            return True
-    return False
+    if not len(links.outages):
+        return False
+    return (
+        links.is_cut
+        or _has_outage(links, ANYONE, receiver)
+        or _has_outage(links, links.sender, receiver)
+    )

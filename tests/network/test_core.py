@@ -1,3 +1,5 @@
+import random
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -72,6 +74,24 @@ def test_an_outage_loses_what_is_sent_during_it(whom, expected):
         {40 * MS, 60 * MS},
         {"outage"},
     )
+
+
+def test_outages_may_overlap_and_come_in_any_order():
+    draw, outages = random.Random(0), []
+    for _ in range(40):
+        start, pair = draw.randrange(100), draw.sample([1, 2, 3, 4], 2)
+        whom = draw.choice([{}, {"agents": pair[:1]}, *[{"links": [pair], "directed": True}] * 4])
+        outages.append({"start": start / 50, "end": (start + draw.randint(1, 8)) / 50, **whom})
+    log = Bench([0, 1, 2, 3], outages=outages).rounds(110, range(4))
+    log[["sender", "receiver"]] += 1
+    for sender, receiver, sent, lost in log[["sender", "receiver", "sent", "lost"]].to_numpy():
+        assert lost == any(
+            outage["start"] <= sent / 1e9 < outage["end"]
+            and {sender, receiver} >= set(outage.get("agents", ()))
+            and [sender, receiver] == outage.get("links", [[sender, receiver]])[0]
+            for outage in outages
+        )
+    assert 0.2 < log.lost.mean() < 0.8
 
 
 def test_the_last_matching_link_entry_holds_and_inherits_the_rest():
