@@ -16,6 +16,12 @@ CLOCK = re.compile(
     r"(?:[.,:](?P<fraction>\d{1,12}))?\s?(?P<half>[AaPp][Mm]\b)?"
     r"\s?(?:UTC|GMT)?(?:Z|(?P<sign>[-+])(?P<ahead>\d\d):?(?P<minutes_ahead>\d\d)?)?"
 )
+# After a date, as in the names of files: 10.20.30, 10-20-30, 10h20m30s or 102030.
+_CLOCK_WITHOUT_COLONS = re.compile(
+    r"^(\d{8}|\d{1,4}[-./_][^\W_]{1,9}[-./_]\d{1,4})[ T_-]+"
+    r"(\d\d?(?=\D)|\d\d)([-._h]?)([0-5]\d)(?:\3|m)([0-6]\d)s?(?!\d)"
+)
+_DOTTED_CLOCK = re.compile(r"([01]?\d|2[0-3])\.([0-5]\d)\.([0-5]\d)(?=$|[.,]\d+$)")
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
 _ZONE = re.compile(r"\b(?!OCT|AUGUST|SEPT)[A-Z]{1,4}T\b|\bUTC\b")
 _ORDERS = [
@@ -32,12 +38,30 @@ class DateError(ValueError):
 
 
 def is_date(text: str) -> bool:
-    return len(text) < 100 and bool(CLOCK.search(text) or re.fullmatch(r"\d+([-./]\w+){2}", text))
+    if len(text) >= 100:
+        return False
+    clocks = CLOCK, _CLOCK_WITHOUT_COLONS
+    is_day = re.fullmatch(r"\d+([-./]\w+){2}", text) or _DOTTED_CLOCK.match(text)
+    return bool(any(clock.search(text) for clock in clocks) or is_day)
+
+
+def _with_colons(cells: Sequence[str]) -> list[str]:
+    """10.20.30 alone is a time of day if the column cannot be a list of days."""
+    orders = "%d.%m.%y", "%y.%m.%d"
+    if all(map(_DOTTED_CLOCK.match, cells)) and not any(_are_days(cells, o) for o in orders):
+        return [_DOTTED_CLOCK.sub(r"\1:\2:\3", cell, count=1) for cell in cells]
+    return [_CLOCK_WITHOUT_COLONS.sub(r"\1 \2:\4:\5", cell[:100]) for cell in cells]
+
+
+def _are_days(cells: Sequence[str], order: str) -> bool:
+    """Whether they are dates, and not years apart as ticking seconds would make them."""
+    days = [day for day in itertools.takewhile(bool, (_day(c, order) for c in cells)) if day]
+    return len(days) == len(cells) and max(days) - min(days) < 365 * max(len(set(days)) - 1, 1)
 
 
 def elapsed(cells: Sequence[str]) -> list[int]:
     """Nanoseconds since the first cell. Times without a date go on past midnight."""
-    days, clocks, zones = zip(*map(_split, cells, itertools.count()), strict=True)
+    days, clocks, zones = zip(*map(_split, _with_colons(cells), itertools.count()), strict=True)
     for row in (row for row, zone in enumerate(zones) if zone != zones[0]):
         raise DateError("the time zone changes; write offsets such as +02:00", row)
     if not any(days):

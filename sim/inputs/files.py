@@ -13,9 +13,11 @@ from contextvars import ContextVar
 from typing import Any
 
 from sim.errors import ScenarioError, warn
+from sim.inputs.kinds import binary_kind
 
 MAX_DATA_BYTES = 64 * 2**20
 MAX_ROWS = 1_000_000
+LINES_ABOVE_ROWS = 200  # at most, for titles and a header
 MAX_TOML_BYTES = 8 * 2**20
 
 AnyPath = str | os.PathLike[str]
@@ -30,15 +32,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-
-_OTHER_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc"): "a compressed one",
-    b"\x89HDF": "an HDF5 file",
-    b"PAR1": "a Parquet file",
-    b"MATLAB": "a MATLAB file",
-    (b"\xd4\xc3\xb2\xa1", b"\x4d\x3c\xb2\xa1", b"\n\r\r\n"): "a packet capture",
-}
 
 # Bytes that are not UTF-8 are taken for Windows-1252, also in a file that two editors worked on.
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
@@ -107,9 +100,8 @@ def decode(content: bytes, path: AnyPath) -> str:
         if "\0" not in text:
             text = text if text.isascii() else text.translate(_WINDOWS_1252)
             return re.sub(r"\r{1,2}\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
-    for signature, kind in _OTHER_FORMATS.items():
-        if content.startswith(signature):
-            raise ScenarioError(f"{path}: not a text file, but {kind}")
+    if kind := binary_kind(content):
+        raise ScenarioError(f"{path}: not a text file, but {kind}")
     raise ScenarioError(f"{path}: not a text file, or a damaged one; save it as plain UTF-8 text")
 
 

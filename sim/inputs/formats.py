@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Collection
 
 from sim.errors import ScenarioError, brief, suggestion, warn
-from sim.inputs import ping, records, workbooks
-from sim.inputs.files import MAX_ROWS, AnyPath, decode, read_unpacked, unwrapped
+from sim.inputs import gpx, kinds, ping, records, workbooks
+from sim.inputs.files import LINES_ABOVE_ROWS, MAX_ROWS, AnyPath, decode, read_unpacked, unwrapped
 from sim.inputs.layout import (
     BLANKS,
     Heading,
@@ -18,13 +18,16 @@ from sim.inputs.layout import (
 )
 from sim.inputs.tables import Table
 
-_DATE_AND_TIME = re.compile(r"(?<!\S)(\d+[-./]\w+[-./]\d+ \d+:\d\d\S*(?: [AP]M)?)")
+_DATE_AND_TIME = re.compile(
+    r"(?<!\S)(\d+[-./]\w+[-./]\d+ \d+(?::\d\d|[.h]\d\d[.m]\d\d)\S*(?: [AP]M)?)"
+)
+_TOO_LONG = f"the table has more than the limit of {MAX_ROWS:,} rows"
 
 
 def read_table(
     path: AnyPath, expected: Collection[str] = (), sheet: int | str | None = None
 ) -> Table:
-    """Read text, a workbook, JSON or the output of ping, whatever the file's name.
+    """Read text, a workbook, JSON, GPX or the output of ping, whatever the file's name.
 
     The column names that are `expected` help to tell the header from a title.
     """
@@ -42,16 +45,22 @@ def read_table(
         raise ScenarioError(f"{path}: {error}") from None
     if not len(table):
         raise table.error("the table has no rows")
+    if len(table) > MAX_ROWS:
+        raise table.error(_TOO_LONG)
     if misfit := table.misfit():
         warn(f"{table.path}: {misfit}")
     return table
 
 
 def _from_text(path: str, text: str, expected: Collection[str]) -> Table:
+    if kinds.xml_root(text) == "gpx":
+        return _from_gpx(path, text)
+    if (kind := kinds.text_kind(text)) and not ping.is_ping(text):  # A log may hold both.
+        raise ValueError(f"is {kind}, which is not read; save its numbers as a table, such as CSV")
     if records.is_json(text):
         return _from_rows(path, *records.read_records(text))
-    if text.count("\n") > MAX_ROWS:
-        raise ValueError(f"the table has more than the limit of {MAX_ROWS:,} lines")
+    if text.count("\n") > 2 * (MAX_ROWS + LINES_ABOVE_ROWS):  # every second line may be empty
+        raise ValueError(_TOO_LONG)
     text = unicodedata.normalize("NFKC", text)
     if ping.is_ping(text):
         return _from_ping(path, ping.read_ping(text))
@@ -84,12 +93,23 @@ def _from_lines(
         and all(cells[0].isdigit() for cells in rows.values())
     ):
         headings = (Heading.parse(""), *headings)
-    return Table(path, headings, rows, layout.separator)
+    table = Table(path, headings, rows, layout.separator)
+    table.preamble = " ".join(lines[: min(next(iter(rows), 1) - 1, LINES_ABOVE_ROWS)])[:2000]
+    return table
 
 
 def _from_rows(path: str, titles: list[str], rows: list[list[str]]) -> Table:
     table = Table(path, tuple(map(Heading.parse, titles)), dict(enumerate(rows, 1)), "")
     table.row_name = "record"
+    return table
+
+
+def _from_gpx(path: str, text: str) -> Table:
+    rows, count = gpx.read_gpx(text)
+    if count > 1:
+        warn(f"{path}: holds {count} tracks or routes, of which the first is read")
+    table = _from_rows(path, gpx.TITLES, rows)
+    table.row_name = "GPX point"
     return table
 
 

@@ -5,11 +5,11 @@ import re
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
+from sim.inputs.files import LINES_ABOVE_ROWS
 from sim.inputs.units import is_unit, split_quantity
 
 BLANKS = " "
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
-_LINES_SEARCHED = 200
 _QUOTED_CELL = re.compile(r'(?m)(?:^|(?<=[,;\t]))"(?:[^"]|""){0,2000}+"(?=[,;\t]|$)')
 
 
@@ -23,6 +23,8 @@ class Heading:
 
     @classmethod
     def parse(cls, text: str) -> "Heading":
+        if is_unit(text):  # The title km/h is not km in h.
+            return cls(text, plain_name(text), "")
         bracketed = re.fullmatch(r"(.+?)\s*[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]", text[:200])
         if bracketed:
             return cls(text, plain_name(bracketed[1]), bracketed[2])
@@ -80,7 +82,7 @@ def is_filler(line: str) -> bool:
 
 def find_layout(lines: list[str], expected: Collection[str], separator: str = "") -> Layout:
     """The reading of the first lines that makes most sense. A table may have no header."""
-    start = lines[:_LINES_SEARCHED]
+    start = lines[:LINES_ABOVE_ROWS]
     names = {plain_name(name) for name in expected}
     marks = (separator,) if separator else _SEPARATORS
     candidates = [found for mark in marks for found in _headers(start, mark, names, not separator)]
@@ -127,7 +129,7 @@ def _headers(
         if below and _is_row_of_units(below[0][1]):
             last, units = below.pop(0)
             for column, unit in enumerate(units[: len(headings)]):
-                if unit and not headings[column].unit:
+                if unit.strip("()[]-") and not headings[column].unit:
                     text = cells[column]
                     headings[column] = Heading(text, plain_name(text), unit.strip("()[]"))
         matches = len(expected & {heading.name for heading in headings})
@@ -176,4 +178,5 @@ def _count_numbers(cells: list[str]) -> int:
 
 def _is_row_of_units(cells: list[str]) -> bool:
     units = sum(is_unit(cell.strip("()[]")) for cell in cells)
-    return units > 0 and not _count_numbers(cells)
+    has_none = len(cells) > 1 and all(cell.strip("()[]") == "-" for cell in cells)
+    return has_none or (units > 0 and not _count_numbers(cells))

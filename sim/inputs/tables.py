@@ -15,7 +15,7 @@ from sim.inputs.layout import (
     Heading,
     plain_name,
 )
-from sim.inputs.units import Dimension, could_be_thousands, parse_number, split_quantity
+from sim.inputs.units import Dimension, could_be_thousands, parse_number, plain_unit, split_quantity
 
 if TYPE_CHECKING:
     import numpy as np
@@ -32,6 +32,8 @@ class Table:
         """Empty where the file has no header."""
         self.lines = list(rows)
         self.row_name = "line"
+        self.preamble = ""
+        """The text above the first row."""
         self._rows = list(rows.values())
         self._separator = separator
 
@@ -91,9 +93,16 @@ class Table:
             f"which are matched from the left; if that is wrong, {advice}"
         )
 
-    def unit(self, column: int) -> str:
-        """The unit in the column's heading, or ""."""
-        return self.headings[column].unit if column < len(self.headings) else ""
+    def unit(self, column: int, dimension: Dimension | None = None) -> str:
+        """The unit in the column's heading, or "". One of `dimension` may stand anywhere in it."""
+        if column >= len(self.headings):
+            return ""
+        heading = self.headings[column]
+        if dimension is None or plain_unit(heading.unit) in dimension.units:
+            return heading.unit
+        # A unit with more to it, such as "0.1 mph" or "mph/s", is not that unit.
+        is_plain = not re.search(r"[\d/*×]", heading.unit)
+        return (dimension.named_in(heading.text) if is_plain else "") or heading.unit
 
     def cells(self, column: int) -> list[str]:
         """The column's text, with "" where a row is short."""
@@ -115,7 +124,7 @@ class Table:
         """
         import numpy as np
 
-        usual_unit = self.unit(column) or unit
+        usual_unit = self.unit(column, dimension) or unit
 
         @functools.lru_cache(maxsize=4096)
         def value_of(cell: str) -> float:

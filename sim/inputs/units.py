@@ -9,6 +9,8 @@ from sim.errors import brief
 
 _DIGITS = r"[-+−]?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?:[eE][-+−]?\d{1,3})?"
 _QUANTITY = re.compile(rf"({_DIGITS})\s*([^\d.,]\S{{0,11}})?")
+_OVER = re.compile(r"[ _]per[ _]| ?/ ?|_")  # as in miles per hour, and km_h
+_AS_WORDS = ("min", "mins", "second", "us", "ns", "mi", "foot", "yard")  # more often than as units
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+"
 
 
@@ -42,6 +44,20 @@ class Dimension:
             known = ", ".join(list(self.units)[:4])
             raise ValueError(f"{unit!r} is not a unit of {self.name}; use {known}") from None
 
+    def named_in(self, title: str) -> str:
+        """The one unit of this kind that a title mentions, as "mph" and "ms since start" do."""
+        if plain_unit(title) in self.units:
+            return title
+        words = re.findall(r"[^\W_]+|/", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:2000]))
+        found, place = {}, 0
+        while place < len(words):
+            phrases = ((size, " ".join(words[place : place + size])) for size in (3, 1))
+            size, unit = next((one for one in phrases if is_unit(one[1])), (1, ""))
+            if len(unit := plain_unit(unit)) > 1 and unit in self.units and unit not in _AS_WORDS:
+                found[self.units[unit]] = unit
+            place += size
+        return found.popitem()[1] if len(found) == 1 else ""
+
     def parse(self, text: str) -> float:
         """The SI value of text such as "100 ms"."""
         parts = split_quantity(text)
@@ -61,17 +77,18 @@ def _units(*groups: tuple[str, Fraction | float]) -> dict[str, Fraction | float]
 
 
 _ONE = Fraction(1)
+_FOOT = Fraction("0.3048")
 _DEGREE = math.pi / 180
 
 TIME = Dimension(
     "time",
     _units(
         ("s sec secs second seconds", _ONE),
-        ("ms msec millisecond milliseconds", _ONE / 10**3),
-        ("us usec microsecond microseconds", _ONE / 10**6),
-        ("min minute minutes", _ONE * 60),
+        ("ms msec msecs millis millisecond milliseconds", _ONE / 10**3),
+        ("us usec usecs micros microsecond microseconds", _ONE / 10**6),
+        ("min mins minute minutes", _ONE * 60),
         ("ns nanosecond nanoseconds", _ONE / 10**9),
-        ("h hour hours", _ONE * 3600),
+        ("h hr hrs hour hours", _ONE * 3600),
         ("days", _ONE * 86_400),  # as a spreadsheet counts its dates
     ),
 )
@@ -79,19 +96,40 @@ LENGTH = Dimension(
     "length",
     _units(
         ("m metre metres meter meters", _ONE),
-        ("km", _ONE * 1000),
+        ("km kilometre kilometres kilometer kilometers", _ONE * 1000),
         ("cm", _ONE / 100),
         ("mm", _ONE / 1000),
-        ("ft", Fraction("0.3048")),
+        ("ft foot feet", _FOOT),
+        ("yd yard yards", _FOOT * 3),
+        ("mi mile miles", _FOOT * 5280),
     ),
 )
+
+
+def _lengths_per(times: str, power: str = "") -> dict[str, Fraction | float]:
+    """Every length over each of these units of time, as in ft/s and km/hr."""
+    return {
+        f"{length}/{time}{power}": worth / TIME.units[time] ** int(power or 1)
+        for length, worth in LENGTH.units.items()
+        for time in times.split()
+    }
+
+
 SPEED = Dimension(
     "speed",
     _units(
-        ("m/s mps", _ONE), ("km/h kmh kph kmph", _ONE * 1000 / 3600), ("mph", Fraction("0.44704"))
-    ),
+        ("m/s mps", _ONE),
+        ("km/h kmh kph kmph", _ONE * 1000 / 3600),
+        ("mph", Fraction("0.44704")),
+        ("ft/s fps ftps", _FOOT),
+        ("knots knot kts", _ONE * 1852 / 3600),
+    )
+    | _lengths_per("s sec second min minute h hr hour"),
 )
-ACCELERATION = Dimension("acceleration", _units(("m/s2 m/s/s", _ONE), ("g", Fraction("9.80665"))))
+ACCELERATION = Dimension(
+    "acceleration",
+    _units(("m/s2 m/s/s mps2", _ONE), ("g", Fraction("9.80665"))) | _lengths_per("s sec", "2"),
+)
 ANGLE = Dimension("angle", _units(("rad", _ONE), ("deg ° degree degrees", _DEGREE)))
 ANGULAR_RATE = Dimension("angular rate", _units(("rad/s", _ONE), ("deg/s °/s", _DEGREE)))
 FREQUENCY = Dimension("frequency", _units(("hz 1/s", _ONE), ("khz", _ONE * 1000)))
@@ -102,7 +140,8 @@ DIMENSIONS = (TIME, LENGTH, SPEED, ACCELERATION, ANGLE, ANGULAR_RATE, FREQUENCY,
 
 def plain_unit(unit: str) -> str:
     """One spelling for the ways to type a unit."""
-    return unit.strip().lower().translate(str.maketrans("µμ²", "uu2", "^*"))
+    unit = unit.strip().lower().translate(str.maketrans("µμ²", "uu2", "^*"))
+    return unit if unit.isalpha() else _OVER.sub("/", unit)
 
 
 def dimension_of(unit: str) -> Dimension | None:

@@ -7,7 +7,7 @@ import zipfile
 from typing import Any
 
 from sim.errors import brief, silenced
-from sim.inputs.files import MAX_DATA_BYTES, MAX_ROWS
+from sim.inputs.files import LINES_ABOVE_ROWS, MAX_DATA_BYTES, MAX_ROWS
 
 _MOST_CELLS = MAX_DATA_BYTES // 2  # as many as a text of that size holds
 _OLD_SIGNATURE = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
@@ -17,7 +17,7 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", _OLD_SIGNATURE))
 
 
-@functools.lru_cache(maxsize=2)  # Reading is slow, and a sweep asks again for each run.
+@functools.lru_cache(maxsize=2)  # Reading is slow, and several keys may name one workbook.
 def read_sheets(content: bytes) -> dict[str, list[str]]:
     """By name, the rows with tabs between their cells. Raises `ValueError` with the cause."""
     _check_archive(content)
@@ -62,7 +62,7 @@ def _lines(sheet: Any, budget: list[int]) -> list[str]:
     lines: list[str] = []
     for row in sheet.iter_rows(values_only=True):
         budget[0] -= len(row) + 1
-        if len(lines) >= MAX_ROWS:
+        if len(lines) >= MAX_ROWS + LINES_ABOVE_ROWS:
             raise _TooLarge(f"{MAX_ROWS:,} rows")
         lines.append("\t".join(map(_text, row)).rstrip("\t"))
         budget[0] -= len(lines[-1]) // 2  # One long text may be shared by many cells.

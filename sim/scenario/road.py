@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from sim.scenario.bounds import Position, Size
-from sim.scenario.fields import Count, FilePath, Metres, Section, Sheet
+from sim.scenario.fields import Column, Count, FilePath, Metres, Section, Sheet
 
 MAX_ROAD_LENGTH = 500_000.0  # metres
 MAX_POINTS = 1_000_000
@@ -32,6 +32,14 @@ class Arc(Section):
 class CentreLineFile(Section):
     file: FilePath
     sheet: Sheet | None = None
+    x_column: Column | None = None
+    y_column: Column | None = None
+
+    @model_validator(mode="after")
+    def _names_both(self) -> Self:
+        if (self.x_column is None) != (self.y_column is None):
+            raise ValueError("give both x_column and y_column")
+        return self
 
 
 def _name_as_table(given: Any) -> Any:

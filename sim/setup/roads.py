@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from sim.errors import ScenarioError, warn
-from sim.inputs import read_table, units
 from sim.scenario.road import MAX_ROAD_LENGTH, CentreLineFile, RoadSettings
+from sim.setup.waypoints import read_points
 from solvers.native import Floats2
 from vehicles.centre_lines import (
     distances_along,
@@ -95,7 +95,7 @@ def _comes_back(points: Floats2) -> bool:
 def _from_points(settings: RoadSettings) -> Road:
     given, key = settings.centre_line, "road.centre_line"
     if isinstance(given, CentreLineFile):
-        points, key = _read_points(given), given.file
+        points, key = read_points(given), given.file
     else:
         points = np.array(given, float).reshape(-1, 2)
     if len(points) < 2:
@@ -125,19 +125,3 @@ def _from_points(settings: RoadSettings) -> Road:
         message = f"{key}: the road passes {miss:.1f} m from a point; lower road.smoothing"
         warn(f"{message} to follow the points closely")
     return road
-
-
-def _read_points(given: CentreLineFile) -> Floats2:
-    table = read_table(given.file, ("x", "y"), given.sheet)
-    if table.headings:
-        columns = (
-            table.require("x", "plane_x", "easting"),
-            table.require("y", "plane_y", "northing"),
-        )
-        if table.find("plane_x") is not None:  # one of our own tables, whose y is the offset
-            columns = table.require("plane_x"), table.require("plane_y")
-    elif any(table.cells(2)):
-        raise table.error("there are more than two columns and no header; name the columns x and y")
-    else:
-        columns = 0, 1
-    return np.column_stack([table.numbers(column, units.LENGTH, unit="m") for column in columns])

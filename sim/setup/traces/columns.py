@@ -41,7 +41,7 @@ def _names_a_delay(name: str) -> bool:
 def in_seconds(
     table: Table, column: int, unit: str | None, key: str, words: dict[str, float] | None = None
 ) -> NDArray[np.float64]:
-    in_header = table.unit(column)
+    in_header = table.unit(column, TIME)
     header_is_time = plain_unit(in_header) in TIME.units
     if unit and header_is_time and TIME.factor(unit) != TIME.factor(in_header):
         raise table.error(f"the header gives the unit {in_header!r}, but trace.{key} is {unit!r}")

@@ -16,6 +16,7 @@ TIME_NAMES = (
     *("time", "timestamp", "time_stamp", "t", "elapsed"),
 )
 _RARER_NAMES = (
+    *("seconds", "secs", "sec", "millis", "milliseconds", "minutes"),
     "date",
     "datetime",
     "date_time",
@@ -33,9 +34,12 @@ _NOTABLE_TIES = 0.1
 
 
 def read_times(
-    table: Table, settings: TraceSettings, delays: int, numbers: NDArray[np.int64], message_gap: int
-) -> NDArray[np.int64]:
-    """In nanoseconds. `delays` is that column, and `numbers` count the requests before each row."""
+    table: Table, settings: TraceSettings, delays: int, numbers: NDArray[np.int64]
+) -> NDArray[np.int64] | None:
+    """In nanoseconds, or None if each request lasts one gap between messages.
+
+    `delays` is that column, and `numbers` count the requests before each row.
+    """
     if settings.interval is not None:
         if settings.interval * (numbers.max() + 1) > LONGEST:
             raise table.error(f"with this interval the trace lasts over {LONGEST:g} s")
@@ -43,7 +47,7 @@ def read_times(
     name = settings.time_column
     column = table.find(*TIME_NAMES) if name is None else table.column(name)
     if column is not None and column != delays:
-        return _from_column(table, column, settings, numbers * message_gap)
+        return _from_column(table, column, settings)
     if table.row_name == "request":
         warn(
             f"{table.path}: ping gives no times that can be trusted, so each request lasts 1 s, "
@@ -53,17 +57,15 @@ def read_times(
     for column, title in enumerate([h.name for h in table.headings] or [""] * table.width):
         if column != delays and (title in _RARER_NAMES or table.holds_dates(column)):
             with contextlib.suppress(ScenarioError):
-                return _from_column(table, column, settings, numbers * message_gap)
+                return _from_column(table, column, settings)
     warn(
         f"{table.path}: no time column, so each row lasts one gap between messages; "
         "set trace.interval or trace.time_column"
     )
-    return numbers * message_gap
+    return None
 
 
-def _from_column(
-    table: Table, column: int, settings: TraceSettings, by_message: NDArray[np.int64]
-) -> NDArray[np.int64]:
+def _from_column(table: Table, column: int, settings: TraceSettings) -> NDArray[np.int64] | None:
     dated = table.holds_dates(column)
     seconds = table.elapsed(column) if dated else _counted(table, column, settings.time_unit)
     elapsed = seconds - seconds.min()
@@ -87,7 +89,7 @@ def _from_column(
         f"{table.path}: {title} is rounded to {tick / 1e9:g} s, so rows share a time; they "
         f"{assumed}, unless trace.interval is set"
     )
-    return _spread(times, distinct, counts, tick) if usable else by_message
+    return _spread(times, distinct, counts, tick) if usable else None
 
 
 def _spread(
@@ -109,7 +111,8 @@ def _spread(
 
 def _counted(table: Table, column: int, unit: str | None) -> NDArray[np.float64]:
     """Times that are numbers. Unix time shows its unit by its size."""
-    header = table.unit(column) if plain_unit(table.unit(column)) in TIME.units else None
+    header = table.unit(column, TIME)
+    header = header if plain_unit(header) in TIME.units else ""
     try:
         bare = table.numbers(column)
     except ScenarioError:

@@ -183,7 +183,7 @@ def with_sheet(rows):
         (lambda: gzip.compress(b"a b\n1 2")[:-9], "gzip file that is damaged"),
         (lambda: b'{"round_trips": [{"lost": "fa', "not valid JSON, or cut short"),
         (lambda: b'{"a": ' + b"[" * 10**5, "nested too deeply"),
-        (lambda: b'{"start": {}}', "neither the output of irtt nor a list of records"),
+        (lambda: b'{"start": {}}', "neither the output of irtt or iperf3, nor a list of records"),
         (lambda: LINUX.replace("6 packets", "99999999 packets").encode(), "more than the limit"),
         (lambda: MACOS[: MACOS.index("64 b")].encode(), "ping, but with no reply"),
         (lambda: b"PAR1\0\0", "not a text file, but a Parquet file"),
@@ -265,3 +265,96 @@ def test_a_loggers_own_names_are_found_and_a_wrong_unit_is_doubted():
 def test_dates_are_found_without_a_header():
     content = b"2016.09.01_20:00:05\tping OK!\t4\n2016.09.01_20:00:07\tping OK!\t6\n"
     assert replayed(content, column=3, unit="ms") == ([0, 2], [4, 6], "")
+
+
+def iperf_interval(start, *round_trips, **more):
+    streams = [{"start": start, "end": start + 1, "rtt": rtt} | more for rtt in round_trips]
+    return {"streams": streams, "sum": {"start": start}}
+
+
+IPERF = [
+    iperf_interval(0, 90_000, omitted=True),
+    iperf_interval(0, 10_000, 30_000),
+    iperf_interval(1, 0),
+    iperf_interval(2, 40_000),
+]
+RECEIVED = {"start": {}, "intervals": [{"streams": [{"start": 0, "bytes": 9}]}]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        json.dumps({"start": {}, "intervals": IPERF, "end": {}}, indent=1),
+        json.dumps(RECEIVED | {"server_output_json": {"start": {}, "intervals": IPERF}}),
+        "\n".join(
+            json.dumps({"event": event, "data": data})
+            for event, data in [("start", {}), *(("interval", one) for one in IPERF), ("end", {})]
+        ),
+    ],
+)
+def test_iperf3_gives_the_mean_round_trip_of_each_interval(text):
+    assert replayed(text.encode()) == ([0, 2], [20, 40], "")
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        "2024.05.06_10.20.{}",
+        "2024-05-06_10-20-{}",
+        "2024_05_06_10_20_{}",
+        "20240506_1020{}",
+        "20240506T1020{}Z",
+        "06.05.2024 10.20.{}",
+        "2024-05-06 10h20m{}s",
+        "2024-05-06 9.20.{}.250",
+        "2024.05.06_10:20:{}",
+        "10.20.{}",
+        "10.05.{}.5",
+    ],
+)
+@pytest.mark.parametrize("separator", [",", " "])
+def test_a_time_of_day_needs_no_colons(stamp, separator):
+    rows = "".join(f"{stamp.format(second)}{separator}5\n" for second in (10, 11, 15))
+    assert replayed(f"time{separator}rtt_ms\n{rows}".encode()) == ([0, 1, 5], [5, 5, 5], "")
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        ('<?xml version="1.0"?>\n<!-- a <b> -->\n<kml xmlns="k">1,2\n3,4</kml>', "a KML file"),
+        ("<TrainingCenterDatabase/>", "a TCX file"),
+        ('<?xml version="1.0"?><OpenDRIVE/>', "an OpenDRIVE map"),
+        ('<?xml version="1.0"?><log t="1"/>', "XML with the root <log>"),
+        ("<!DOCTYPE html>\n<html>1,2</html>", "a web page"),
+        ('{"type": "LineString", "coordinates": [[1, 2]]}', "GeoJSON"),
+        ("[[1, 2],\n [3, 4]]", "a JSON list of lists"),
+        ("$GPGGA,1,2\n$GPGGA,3,4", "an NMEA log"),
+        ("Connecting\n[ ID] Interval     Transfer\n[  5] 0-1 sec 1 MB", "the text of iperf"),
+        ("traceroute to host, 30 hops max\n 1  host  0.4 ms  0.3 ms", "traceroute"),
+        ("\x0e\x10\0\0\x01\x01\0\0.FIT" + "x" * 30, "a FIT recording"),
+        (json.dumps(RECEIVED), "iperf3, but with no round trips"),
+    ],
+)
+def test_a_kind_that_is_not_read_is_named(content, name):
+    with carried({"/trace": content.encode()}), pytest.raises(ScenarioError, match=name):
+        read_table("/trace")
+
+
+def test_the_limit_counts_rows_and_not_the_lines_around_them(monkeypatch):
+    monkeypatch.setattr("sim.inputs.formats.MAX_ROWS", 500)
+    text = "A title\n\ntime,delay\n" + "1,2\n\n" * 500
+    with carried({"/full": text.encode(), "/over": f"{text}1,2".encode()}):
+        assert len(read_table("/full")) == 500
+        with pytest.raises(ScenarioError, match="more than the limit"):
+            read_table("/over")
+
+
+@pytest.mark.slow
+def test_a_table_of_a_million_rows_is_read():
+    with carried({"/full": b"time,delay\n" + b"1,2\n" * 1_000_000}):
+        assert len(read_table("/full")) == 1_000_000
+
+
+def test_three_dotted_numbers_are_days_only_if_they_count_days():
+    assert dates.elapsed(["10.05.31", "10.05.32"]) == [0, 10**9]
+    assert dates.elapsed(["10.05.24", "11.05.24"]) == [0, 86_400 * 10**9]

@@ -108,3 +108,40 @@ def test_a_vector_is_given_whole_and_in_its_shape():
     ]:
         with pytest.raises(sim.ScenarioError, match=message):
             check_parameters(elements(given), known, "here")
+
+
+@pytest.mark.parametrize(
+    ("header", "seconds", "worth"),
+    [
+        ("seconds,mph", 1, 0.44704),
+        ("s,km/h", 1, 1 / 3.6),
+        ("minutes,KPH", 60, 1 / 3.6),
+        ("ms,knots", 0.001, 1852 / 3600),
+        ("time,speed (ft/s)", 1, 0.3048),
+        ("time_hr,speed_km_h", 3600, 1 / 3.6),
+        ("time,speed (miles per hour)", 1, 0.44704),
+        ("time,speed [cm / sec]", 1, 0.01),
+        ("time,MPH of the leader", 1, 0.44704),
+        ("time,speed_mph (leader)", 1, 0.44704),
+        ("time_ms_since_start,VehKphFiltered", 0.001, 1 / 3.6),
+        ("time,min speed", 1, 1),
+        ("seconds,mph\n-,[-]", 1, 0.44704),
+    ],
+)
+def test_a_unit_counts_wherever_the_title_has_it(tmp_path, header, seconds, worth):
+    times, values = speeds(tmp_path, f"{header}\n0,10\n2,20\n")
+    assert [*times, *values] == pytest.approx([0, 2 * seconds, 10 * worth, 20 * worth])
+
+
+def test_the_speed_is_the_column_with_a_unit_of_speed(tmp_path):
+    assert speeds(tmp_path, "seconds,grade,km/h\n0,1,36\n") == ([0], [10])
+
+
+def test_a_distance_is_not_taken_for_seconds(tmp_path):
+    with pytest.raises(sim.ScenarioError, match="is the time"):
+        speeds(tmp_path, "s,speed\n0,10\n100,20\n")
+
+
+def test_a_unit_above_the_header_brings_a_warning(tmp_path):
+    with pytest.warns(sim.ScenarioWarning, match='set unit = "mph"'):
+        assert speeds(tmp_path, "All speeds in mph\ntime,speed\n0,10\n") == ([0], [10])

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from sim.errors import ScenarioError, ScenarioWarning, collected
+from sim.inputs import read_table
 from sim.scenario.network import TraceSettings
 from sim.setup.traces import read_trace
 from support.networks import GAP, MS, Bench
@@ -185,3 +186,22 @@ def test_the_5g_measurements_load_as_they_are(name, rows, median, worst):
     trace = read_trace(TraceSettings(file=str(MEASURED / name)), GAP)
     assert (len(trace.delays), np.median(trace.delays) / MS) == (rows, median)
     assert (trace.delays.max(), trace.lost.any()) == (worst * MS, False)
+
+
+def test_a_file_is_parsed_once_for_each_content_and_warns_each_time(write, monkeypatch):
+    parsed = []
+
+    def counted(*arguments):
+        parsed.append(arguments)
+        return read_table(*arguments)
+
+    monkeypatch.setattr("sim.setup.traces.read_table", counted)
+    path = write("delay(ms)\n10\n20\n")
+    for gap, offset in [(GAP, 0), (3 * GAP, 1)]:
+        with pytest.warns(ScenarioWarning, match="no time column"):
+            assert read_trace(TraceSettings(file=path, offset=offset), gap).times[1] == gap
+    assert len(parsed) == 1
+    with pytest.warns(ScenarioWarning, match="no time column"):
+        assert (
+            read_trace(TraceSettings(file=write("delay(ms)\n10\n30\n")), GAP).delays[1] == 30 * MS
+        )
