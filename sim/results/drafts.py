@@ -1,6 +1,7 @@
 """Files that appear under their name only once they are whole."""
 
 import contextlib
+import glob
 import io
 import os
 import time
@@ -27,6 +28,28 @@ def prepare_folder(folder: Path) -> None:
         pass
 
 
+def stamp_of(path: Path) -> tuple[int, ...] | None:
+    """What tells the file at a path from one that takes its place later, or None for no file."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def remove_abandoned_drafts(path: Path, suffix: str) -> None:
+    """Those that a killed process left. The caller knows that none with this suffix is in use."""
+    target = Path(os.path.realpath(path))
+    for draft in target.parent.glob(f"{glob.escape(target.name[:100])}.{'[0-9a-f]' * 8}{suffix}"):
+        draft.unlink(missing_ok=True)
+
+
+class WrittenBeside(ResultError):
+    """The result is whole, but could not take the name that was asked for."""
+
+    path: Path
+
+
 class _PatientFile(io.FileIO):
     """Notes a failed write and carries on, since HDF5 cannot close a file once one has failed."""
 
@@ -51,15 +74,20 @@ class _PatientFile(io.FileIO):
 
 
 class Draft:
-    """A file being written beside its final place. Unless published, it is removed on exit."""
+    """A file being written beside its final place. Unless published, it is removed on exit.
 
-    def __init__(self, path: AnyPath, overwrite: bool, shown: Path | None = None) -> None:
+    `overwrite` is about the file that is there now, not one that another command writes meanwhile.
+    """
+
+    def __init__(
+        self, path: AnyPath, overwrite: bool, shown: Path | None = None, suffix: str = ".part"
+    ) -> None:
         if not os.fspath(path):
             raise ResultError("the output's name is empty")
         self.path = Path(os.path.expanduser(path))
-        self._overwrite = overwrite
         try:
             self._target = Path(os.path.realpath(self.path))
+            self.replaces = stamp_of(self._target)
             if os.fspath(path).endswith(("/", os.sep)) or self._target.is_dir():
                 raise ResultError(f"{path}: is a folder; name a file")
             if self._target.exists() and not self._target.is_file():
@@ -72,7 +100,7 @@ class Draft:
             with contextlib.suppress(FileExistsError):  # Opening names the cause better.
                 self._target.parent.mkdir(parents=True, exist_ok=True)
             self._scratch = self._target.with_name(
-                f"{self._target.name[:100]}.{os.urandom(4).hex()}.part"
+                f"{self._target.name[:100]}.{os.urandom(4).hex()}{suffix}"
             )
             self.file = _PatientFile(self._scratch, "x+")
         except OSError as error:
@@ -93,11 +121,10 @@ class Draft:
     def publish(self) -> Path:
         """Give the file its name."""
         self._settle()
-        if self._overwrite:
+        if self.replaces and self.replaces == stamp_of(self._target):
             self._replace()
         elif not self._claim(self._target):
-            other = self._claim_beside("new")
-            raise ResultError(f"{self.path}: appeared meanwhile, so this result is in {other}")
+            raise self._written_beside("appeared meanwhile")
         return self.path
 
     def publish_incomplete(self) -> Path:
@@ -115,11 +142,13 @@ class Draft:
                 with contextlib.suppress(OSError):
                     let_go_of(self._target)
                 time.sleep(pause)
+        raise self._written_beside("cannot be replaced, perhaps as another program has it open")
+
+    def _written_beside(self, cause: str) -> WrittenBeside:
         other = self._claim_beside("new")
-        raise ResultError(
-            f"{self.path}: cannot be replaced, perhaps as another program has it open, so this "
-            f"result is in {other}"
-        )
+        error = WrittenBeside(f"{self.path}: {cause}, so this result is in {other}")
+        error.path = other
+        return error
 
     def _settle(self) -> None:
         self.check()

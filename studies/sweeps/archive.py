@@ -12,18 +12,20 @@ import h5py
 
 from sim.errors import ResultError
 from sim.results.columns import Column
-from sim.results.drafts import Draft
+from sim.results.drafts import Draft, stamp_of
 from sim.results.format import KEPT_RUNS, Header, dataset_name
 from sim.results.snapshots import Snapshot
 from sim.results.stored import StoredTables, members, was_written_here
 from sim.results.writing import Writer
 from studies.sweeps import rows
 from studies.sweeps.identity import changed_point, require_same_sweep
+from studies.sweeps.jobs import Outcome, with_tables_of
 from studies.sweeps.journal import Journal
 from studies.sweeps.measures import MEASURED
 from studies.sweeps.plan import Plan, Point, describe
 
 BLOCK_ROWS = 500
+DRAFTS = ".sweep.part"
 
 _POINT_COLUMNS = (
     Column("label", "str"),
@@ -91,6 +93,9 @@ class RunStore:
         self._plan = plan
         self.journal = journal
         self._output = output
+        self._stamp = stamp_of(output)
+        self.unrepeated: list[tuple[Point, int]] = []
+        """The runs that came out otherwise when they were made again, each with its seed."""
         self.earlier = Archive(str(output)) if output.exists() else None
         self.header = plan.header()
         self._points = {point.label: point for point in plan.points}
@@ -118,6 +123,15 @@ class RunStore:
             return Entry(point, seed, summary, error, "journal" if has_tables else None)
         return self.earlier.entry(point, seed) if self.earlier else None
 
+    def record(self, point: Point, outcome: Outcome) -> Outcome:
+        """Store an outcome, and return what stands. A run made again keeps its first figures."""
+        if (known := self.find(point, outcome.seed)) and not known.error:
+            outcome = with_tables_of(Outcome(outcome.case, outcome.seed, known.summary), outcome)
+        if not outcome.has_repeated:
+            self.unrepeated.append((point, outcome.seed))
+        self.journal.add(point, outcome)
+        return outcome
+
     def entries(self) -> Iterator[Entry]:
         """In the order of the grid and then of the seeds, however the runs came in."""
         for point in self._points.values():
@@ -130,7 +144,8 @@ class RunStore:
         """Replace the output, in one step, by a file that holds everything."""
         columns = rows.infer_columns(self._rows())
         layout = {"runs": columns, "points": _POINT_COLUMNS}
-        with Draft(self._output, overwrite=True) as draft:
+        with Draft(self._output, overwrite=True, suffix=DRAFTS) as draft:
+            draft.replaces = self._stamp
             with Writer(draft.file, layout, draft.check) as writer:
                 remaining = self._rows()
                 while block := list(itertools.islice(remaining, BLOCK_ROWS)):
@@ -146,7 +161,7 @@ class RunStore:
             shown = json.loads(entry.point.label)
             values = {key: shown[key] for key in self._plan.keys}
             for name, is_flag in entry.summary.get(MEASURED, {}).items():
-                columns = self.header["sweep"]["columns"]
+                columns, name = self.header["sweep"]["columns"], rows.column_for(name, values)
                 columns[name] = columns.get(name, False) or is_flag
             yield rows.make_row(values, entry.seed, entry.summary, entry.error)
 

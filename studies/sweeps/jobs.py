@@ -10,17 +10,20 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sim
-from sim.errors import MotionWarning, ScenarioError, SolverWarning, collected
+from sim.errors import MotionWarning, ScenarioError, SolverWarning, collected, warn
 from sim.inputs import carried
 from sim.results.opened import write
 from sim.scenario.schema import Scenario
-from studies.sweeps.measures import Measure, measured
+from studies.sweeps.measures import MEASURED, Measure, measured
 from studies.sweeps.settings import Keep
 
 BATCH_SECONDS = 0.5
 MAX_WARNINGS = 10
 MAX_KEPT_BYTES = 512 * 2**20
 
+NOT_REPEATED = "does your code draw random numbers that do not follow from the seed?"
+
+_TIMINGS = ("wall_time", "solve_time")  # the ends of the names of figures that a clock measures
 _SUMMARY_ONLY = {
     "record": "summary",
     "snapshot_interval": Scenario.model_fields["snapshot_interval"].default,
@@ -52,19 +55,43 @@ class Outcome:
     """The content of the run's result file, if it is kept."""
     warnings: tuple[str, ...] = ()
     motion_warning: str | None = None
+    has_repeated: bool = True
+    """False if it was made again for its tables, and came out otherwise."""
 
 
 def went_wrong(summary: Mapping[str, Any]) -> bool:
     return bool(summary.get("collisions") or summary.get("solver_failures"))
 
 
+def wants_tables(keep: Keep, summary: Mapping[str, Any], error: str | None) -> bool:
+    return keep == "all" or (keep == "failed" and bool(error or went_wrong(summary)))
+
+
+def changed_figure(first: Mapping[str, Any], second: Mapping[str, Any]) -> str | None:
+    """The name of a figure that differs between two summaries of one run, timings aside."""
+    own = {*first.get(MEASURED, ()), *second.get(MEASURED, ())}
+    for name, value in first.items():
+        is_figure = isinstance(value, int | float) and name in second and name not in own
+        if is_figure and not name.endswith(_TIMINGS) and second[name] != value:
+            return name
+    return None
+
+
+def with_tables_of(first: Outcome, second: Outcome) -> Outcome:
+    """The figures of a run's first making, with the tables of its second if that went alike."""
+    if first.error != second.error or changed_figure(first.summary, second.summary):
+        return replace(first, has_repeated=False)
+    return replace(first, tables=second.tables, has_repeated=second.has_repeated)
+
+
 def perform(job: Job, files: Mapping[str, bytes]) -> Outcome:
     """Run a job. Whatever the run raises becomes its outcome."""
     with _one_at_a_time, carried(files), collected() as told:
-        outcome = _attempt(job, keep=job.keep == "all")
-        if job.keep == "failed" and (outcome.error or went_wrong(outcome.summary)):
-            # The same seed gives the same run, so only the failures pay for being recorded.
-            outcome = _attempt(job, keep=True)
+        is_recorded = job.keep == "all" or bool(job.measures)
+        outcome = _attempt(job, is_recorded)
+        if not is_recorded and wants_tables(job.keep, outcome.summary, outcome.error):
+            # The same seed should give the same run, so only the failures pay for being recorded.
+            outcome = with_tables_of(outcome, _attempt(job, is_recorded=True))
     # The summary counts a solver's troubles. Those of the motion differ in every run, and must not
     # crowd out what is said of the settings.
     motion = next((str(one) for one in told if isinstance(one, MotionWarning)), None)
@@ -95,8 +122,8 @@ def _require_equations(key: str, name: str, wanted: str) -> None:
         )
 
 
-def _attempt(job: Job, keep: bool) -> Outcome:
-    overrides = {"seed": job.seed} | ({} if keep or job.measures else _SUMMARY_ONLY)
+def _attempt(job: Job, is_recorded: bool) -> Outcome:
+    overrides = {"seed": job.seed} | ({} if is_recorded else _SUMMARY_ONLY)
     run: sim.Run | None = None
     try:
         for (key, name), wanted in job.equations.items():
@@ -111,12 +138,12 @@ def _attempt(job: Job, keep: bool) -> Outcome:
         kind = "" if isinstance(error, ScenarioError) else f"{type(error).__name__}: "
         problem = " ".join(f"{kind}{error}".replace("\0", " ").split())[:1000]
         problem = problem.encode(errors="backslashreplace").decode()
-    if not keep or run is None:
+    if run is None or not (is_recorded and wants_tables(job.keep, summary, problem)):
         return Outcome(job.case, job.seed, summary, problem)
     file = io.BytesIO()
     write(run, file)
     if len(tables := file.getvalue()) > MAX_KEPT_BYTES:
         limit = f"{MAX_KEPT_BYTES // 2**20} MiB"
-        problem = f'the tables are larger than the limit of {limit}; set record = "states"'
+        warn(f'tables larger than the limit of {limit} are not kept; set record = "states"')
         return Outcome(job.case, job.seed, summary, problem)
     return Outcome(job.case, job.seed, summary, problem, tables)

@@ -141,7 +141,7 @@ class _Trials:
                     )
                     jobs = jobs_for(self.plan, ((case, wanted[p]) for case, p in cases.items()))
                     for outcome in perform(jobs):
-                        store.journal.add(point := self.plan.points[outcome.case], outcome)
+                        outcome = store.record(point := self.plan.points[outcome.case], outcome)
                         entry = Entry(point, outcome.seed, outcome.summary, outcome.error, None)
                         made[outcome.seed] = cases[outcome.case], entry
                         if tell:

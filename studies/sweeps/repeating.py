@@ -14,6 +14,7 @@ from sim.scenario.validation import blaming
 from sim.sources.loading import checksums, named_files
 from studies.sweeps.archive import Archive
 from studies.sweeps.identity import ClassFingerprints, checksums_in
+from studies.sweeps.jobs import NOT_REPEATED, changed_figure
 from studies.sweeps.plan import Recipe
 
 
@@ -53,4 +54,12 @@ def rerun(
         if (release := archive.header["versions"][NAME]) != library_versions()[NAME]:
             message = f"{file} was made by release {release}, so the numbers may differ"
             warn(message)
-        return sim.run(scenario, output=output, overwrite=overwrite, progress=progress)
+        run = sim.run(scenario, output=output, overwrite=overwrite, progress=progress)
+    first = archive.entry(point, seed)
+    if first and not overrides and (name := changed_figure(first.summary, run.summary)):
+        warn(
+            f"{file}, row {row}: does not repeat: {name} was {first.summary[name]}, and is now "
+            f"{run.summary[name]}; are the processor or the libraries others, or "
+            f"{NOT_REPEATED}"
+        )
+    return run

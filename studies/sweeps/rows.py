@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,14 +20,26 @@ def make_row(
     row = {**values, "seed": seed, "status": "ok" if error is None else "error", "error": error}
     for key, value in summary.items():
         if key != MEASURED:
-            row[f"summary.{key}" if key in values or key in ("status", "error") else key] = value
+            row[column_for(key, values)] = value
     return row
+
+
+def column_for(name: str, keys: Collection[str]) -> str:
+    """The column of a figure. A prefix keeps it from that of a grid key, and from any other."""
+    bare = name
+    while bare.startswith("summary."):
+        bare = bare.removeprefix("summary.")
+    return f"summary.{name}" if bare in keys or bare in ("status", "error") else name
 
 
 def summary_in(row: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
     """The inverse of `make_row`."""
     own = (*keys, "seed", "status", "error")
-    return {key.removeprefix("summary."): value for key, value in row.items() if key not in own}
+    return {
+        key if column_for(key, keys) == key else key.removeprefix("summary."): value
+        for key, value in row.items()
+        if key not in own
+    }
 
 
 def infer_columns(rows: Iterable[Mapping[str, Any]]) -> list[Column]:

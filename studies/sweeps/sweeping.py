@@ -1,20 +1,19 @@
 """A sweep from its file to its result: run what is missing, and keep it whatever happens."""
 
 import contextlib
-import glob
-import os
 import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import sim
+from sim.errors import warn
 from sim.inputs.files import AnyPath
 from sim.progress import Progress, shown
-from sim.results.drafts import Draft
+from sim.results.drafts import Draft, WrittenBeside, remove_abandoned_drafts
 from solvers.interrupts import uninterrupted
-from studies.sweeps.archive import Entry, RunStore
-from studies.sweeps.jobs import Job, went_wrong
+from studies.sweeps.archive import DRAFTS, Entry, RunStore
+from studies.sweeps.jobs import NOT_REPEATED, Job, wants_tables
 from studies.sweeps.journal import Journal
 from studies.sweeps.plan import Plan, describe
 from studies.sweeps.settings import Keep, SweepSource
@@ -69,7 +68,7 @@ def run_sweep(
         with pool.started(total, plan.files) as perform:
             jobs = jobs_for(plan, _missing(plan, store))
             for done, outcome in enumerate(perform(jobs), 1):
-                store.journal.add(plan.points[outcome.case], outcome)
+                store.record(plan.points[outcome.case], outcome)
                 if progress:
                     progress(done / total)
         return _tally(plan, store, total)
@@ -82,7 +81,7 @@ def opened(plan: Plan, output: AnyPath) -> Iterator[RunStore]:
         path = probe.path
     with Journal(path) as journal:
         store = RunStore(plan, journal, path)
-        _remove_abandoned_drafts(path)
+        remove_abandoned_drafts(path, DRAFTS)  # The journal's lock keeps other sweeps away.
         try:
             journal.begin(store.header)
             yield store
@@ -92,6 +91,11 @@ def opened(plan: Plan, output: AnyPath) -> Iterator[RunStore]:
         except (Exception, KeyboardInterrupt) as error:
             _salvage(store, journal, path, error)
             raise
+    if names := [describe(point.values | {"seed": seed}) for point, seed in store.unrepeated]:
+        warn(
+            f"{len(names)} runs came out otherwise when made again for their tables, first "
+            f"({names[0]}); their first figures stand, with no tables; {NOT_REPEATED}"
+        )
 
 
 def jobs_for(plan: Plan, wanted: Iterable[tuple[int, list[int]]]) -> Iterator[Job]:
@@ -107,8 +111,7 @@ def is_done(entry: Entry | None, keep: Keep) -> bool:
     """A run in error is tried again, since its cause may have passed."""
     if entry is None or entry.error:
         return False
-    tables_wanted = keep == "all" or (keep == "failed" and went_wrong(entry.summary))
-    return entry.tables is not None or not tables_wanted
+    return entry.tables is not None or not wants_tables(keep, entry.summary, None)
 
 
 def _missing(plan: Plan, store: RunStore) -> Iterator[tuple[int, list[int]]]:
@@ -121,7 +124,11 @@ def _missing(plan: Plan, store: RunStore) -> Iterator[tuple[int, list[int]]]:
 def _publish(store: RunStore, journal: Journal, complete: bool) -> None:
     # HDF5 calls back into Python as it writes, where it cannot bear an exception.
     with uninterrupted():
-        store.write(complete)
+        try:
+            store.write(complete)
+        except WrittenBeside:
+            journal.discard()
+            raise
         journal.discard()
 
 
@@ -132,16 +139,12 @@ def _salvage(store: RunStore, journal: Journal, path: Path, error: BaseException
     if journal.holds_runs:
         place = journal.path
         with contextlib.suppress(Exception):
-            _publish(store, journal, complete=False)
-            place = path
+            try:
+                _publish(store, journal, complete=False)
+                place = path
+            except WrittenBeside as beside:
+                place = beside.path
         error.add_note(f"the finished runs are kept in {place}, and the same command resumes")
-
-
-def _remove_abandoned_drafts(path: Path) -> None:
-    """A killed sweep may have left one, and the lock shows that nobody is writing it."""
-    target = Path(os.path.realpath(path))
-    for draft in target.parent.glob(f"{glob.escape(target.name)}.{'[0-9a-f]' * 8}.part"):
-        draft.unlink(missing_ok=True)
 
 
 def _tally(plan: Plan, store: RunStore, new: int) -> Outcomes:

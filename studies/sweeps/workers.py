@@ -8,6 +8,7 @@ from sim.errors import MotionWarning, ScenarioError, brief, warn
 from studies.sweeps.jobs import MAX_WARNINGS, Job, Outcome, perform
 
 MAX_WORKERS = 1024
+WORKER_BYTES = 400 * 2**20  # what one needs for a small scenario, while it compiles
 
 Perform = Callable[[Iterable[Job]], Iterator[Outcome]]
 """Gives the outcomes of the jobs, in any order."""
@@ -59,8 +60,23 @@ class Workers:
         from studies.sweeps import cluster, dispatch
 
         count = min(self.count or CPU_COUNT, most_jobs)
+        count = count if self.scheduler else _fitting_in_memory(count)
         with (
             cluster.remote(self.scheduler) if self.scheduler else cluster.local(count) as client,
             dispatch.carrying(client, files) as plugin,
         ):
             yield lambda jobs: dispatch.perform_on(client, iter(jobs), plugin)
+
+
+def _fitting_in_memory(count: int) -> int:
+    """So many local workers, or as many as there is room for."""
+    import psutil
+    from distributed.system import memory_limit  # It knows the limit of a container.
+
+    free = min(psutil.virtual_memory().available, memory_limit())
+    if count > (room := max(free // WORKER_BYTES, 1)):
+        warn(
+            f"workers: {count} would need {count * WORKER_BYTES / 2**30:.1f} GiB of memory, and "
+            f"{free / 2**30:.1f} GiB are free, so the sweep takes {room}"
+        )
+    return min(count, room)

@@ -64,7 +64,7 @@ def test_a_second_sweep_is_refused_and_a_killed_one_resumes(prepare, capsys, tmp
         assert main([*COMMAND, "1"]) == 2
         assert "another sweep is writing" in capsys.readouterr().err
         client.kill()
-    (tmp_path / "s.h5.0123abcd.part").write_text("from a kill during the last write")
+    (tmp_path / "s.h5.0123abcd.sweep.part").write_text("from a kill during the last write")
     assert 0 < resume(capsys) < 100
     assert sorted(os.listdir()) == ["s.h5", "s.toml"]
     assert is_the_undisturbed_table()
