@@ -5,7 +5,7 @@ also gives the reason. The law "A setting acts or speaks" holds every rule to be
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from sim.clock import nanoseconds
@@ -24,16 +24,29 @@ class Rule(NamedTuple):
     """Continues "no effect"."""
     keys: str
     """A pattern for dotted keys."""
+    entry: str = ""
+    """If it is about one entry of a list, such as "network.links.3.", the keys are within that."""
 
 
-def reasons(fleet: Fleet) -> list[tuple[str, re.Pattern]]:
-    """The rules that hold for this fleet. The first that matches a key is the one to tell."""
+def reasons(fleet: Fleet) -> Callable[[str], str | None]:
+    """For a dotted key, the reason of the first rule that matches it in this fleet."""
     rules = [
         *_of_the_scheme(fleet),
         *_of_the_agents(fleet),
         *_of_the_network(fleet.scenario.network),
     ]
-    return [(rule.reason, re.compile(rule.keys)) for rule in rules]
+    by_entry: dict[str, list[tuple[str, re.Pattern]]] = {}
+    for rule in rules:
+        by_entry.setdefault(rule.entry, []).append((rule.reason, re.compile(rule.keys)))
+
+    def reason_for(name: str) -> str | None:
+        for entry in ("", *re.findall(r"^network\.\w+\.\d+\.", name)):
+            for reason, keys in by_entry.get(entry, ()):
+                if keys.fullmatch(name, len(entry)):
+                    return reason
+        return None
+
+    return reason_for
 
 
 def _of_the_scheme(fleet: Fleet) -> Iterator[Rule]:
@@ -122,11 +135,11 @@ def _of_the_network(network: NetworkSettings) -> Iterator[Rule]:
         yield Rule("without network.graph", r"network\.directed")
     for number, outage in enumerate(network.outages, 1):
         if outage.links is None:
-            yield Rule("on an outage without links", rf"network\.outages\.{number}\.directed")
-    links = [(rf"network\.links\.{n}", link) for n, link in enumerate(network.links, 1)]
+            yield Rule("on an outage without links", "directed", f"network.outages.{number}.")
+    links = [(f"network.links.{n}.", link) for n, link in enumerate(network.links, 1)]
     for place, link in links:
         if all(value is None or key in ("sender", "receiver", "both_ways") for key, value in link):
-            yield Rule("as the entry changes nothing on its links", rf"{place}\..*")
+            yield Rule("as the entry changes nothing on its links", ".*", place)
     needs = {"burst": "loss", "distribution": "jitter", "reorder_delay": "reorder"}
     for key, needed in needs.items():
         heirs = [network.on_link(link) for _, link in links if getattr(link, key) is None]
@@ -135,7 +148,7 @@ def _of_the_network(network: NetworkSettings) -> Iterator[Rule]:
         for place, link in links:
             undoes_jitter = key == "distribution" and network.jitter and link.jitter is None
             if not (getattr(network.on_link(link), needed) or undoes_jitter):
-                yield Rule(f"while {needed} is 0", rf"{place}\.{key}")
-    for place, trace in [("network", network.trace), *((p, link.trace) for p, link in links)]:
+                yield Rule(f"while {needed} is 0", key, place)
+    for place, trace in [("", network.trace), *((p, link.trace) for p, link in links)]:
         if trace and trace.interval is not None:
-            yield Rule("beside trace.interval", rf"{place}\.trace\.time_unit")
+            yield Rule("beside trace.interval", r"(network\.)?trace\.time_unit", place)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from sim.errors import warn
-from sim.scenario.network import LinkSettings, NetworkSettings, OutageSettings
+from sim.scenario.network import NetworkSettings, OutageSettings
 from sim.scenario.reads import Reads, checking, set_keys
 from sim.scenario.schema import Scenario
 from sim.setup import no_effect
@@ -36,13 +36,13 @@ def warn_of_settings(fleet: Fleet) -> None:
 
 def _warn_of_no_effect(fleet: Fleet) -> None:
     with checking():
-        rules = no_effect.reasons(fleet)
+        reason_for = no_effect.reasons(fleet)
         given = list(set_keys(fleet.scenario))
     told: dict[str, list[str]] = {}
     for name, key in given:
         if fleet.demand and name in _SET_FOR_SUMO:
             key.read()
-        elif reason := next((reason for reason, keys in rules if keys.fullmatch(name)), None):
+        elif reason := reason_for(name):
             told.setdefault(reason, []).append(name)
             key.read()  # or it might be named again at the end
     for reason, names in told.items():
@@ -115,7 +115,19 @@ class _Links:
         if not self._network.directed:
             self._graph |= {(receiver, sender) for sender, receiver in self._graph}
         end = fleet.scenario.duration
-        self._outages = [o for o in self._network.outages if o.start == 0 and o.end >= end]
+        self._cut = {
+            link
+            for outage in self._network.outages
+            if outage.start == 0 and outage.end >= end
+            for link in _links_in(outage)
+        }
+        self._rules = {
+            link: number
+            for number, rule in enumerate(self._network.links)
+            for link in [(rule.sender, rule.receiver), (rule.receiver, rule.sender)][
+                : 1 + rule.both_ways
+            ]
+        }
 
     def obstacle(self, sender: _Station, receiver: _Station) -> str | None:
         network, link = self._network, f"from {sender} to {receiver}"
@@ -124,20 +136,18 @@ class _Links:
                 return f"agent {end} has no radio"
         if network.graph is not None and (sender, receiver) not in self._graph:
             return f"network.graph has no link {link}"
-        if any(_cuts(outage, sender, receiver) for outage in self._outages):
+        covering = {(a, b) for a in (sender, None) for b in (receiver, None)}
+        if covering & self._cut:
             return f"an outage cuts the link {link} for the whole run"
-        rules = [rule for rule in network.links if _covers(rule, sender, receiver)]
-        if (network.on_link(rules[-1]) if rules else network).loss == 1:
+        rules = [self._rules[link] for link in covering if link in self._rules]
+        if (network.on_link(network.links[max(rules)]) if rules else network).loss == 1:
             return f"every message {link} is lost"
         return None
 
 
-def _cuts(outage: OutageSettings, sender: _Station, receiver: _Station) -> bool:
-    agents, links = outage.agents or (), outage.links or ()
-    listed = (sender, receiver) in links or (not outage.directed and (receiver, sender) in links)
-    return listed or sender in agents or receiver in agents or not (agents or links)
-
-
-def _covers(rule: LinkSettings, sender: _Station, receiver: _Station) -> bool:
-    ways = [(sender, receiver), (receiver, sender)][: 1 + rule.both_ways]
-    return any(rule.sender in (None, a) and rule.receiver in (None, b) for a, b in ways)
+def _links_in(outage: OutageSettings) -> list[tuple[_Station | None, _Station | None]]:
+    """None stands for anyone."""
+    links: list[tuple[_Station | None, _Station | None]] = [*(outage.links or ())]
+    links += [] if outage.directed else [(receiver, sender) for sender, receiver in links]
+    links += [link for agent in outage.agents or () for link in ((agent, None), (None, agent))]
+    return links or [(None, None)]

@@ -190,6 +190,8 @@ VALUES = {
     "radius": 300,
     "centre_line.file": "line.csv",
     "sheet": 1,
+    "x_column": 2,
+    "y_column": 1,
     **dict.fromkeys(["loss", "reorder", "duplicate", "p", "r", "bad_loss", "good_loss"], 0.5),
     "burst": 5,
     "delay": 0.05,

@@ -7,7 +7,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import sumo
+import pytest
+
+sumo = pytest.importorskip("sumo", reason="the extra `sumo` is not installed")
 
 
 def _bend(length, radius):
