@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import make_concrete_template
-from numba.extending import models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 _C_TYPES: dict[Any, Any] = {
     types.int64: ctypes.c_int64,
@@ -41,13 +41,19 @@ class FunctionPointerType(types.Callable):
         super().__init__(f"function{signature}")
 
     def get_call_type(self, context: Any, arguments: Any, keywords: Any) -> Any:
-        return context.resolve_overload(self, [self.signature], arguments, keywords)
+        found = context.resolve_overload(self, [self.signature], arguments, keywords)
+        return found and found.replace(recvr=self)  # so that lowering is given the address
 
     def get_call_signatures(self) -> tuple[list[Any], bool]:
         return [self.signature], False
 
     def get_impl_key(self, _signature: Any) -> Any:
         return FunctionPointerType
+
+
+@lower_builtin(FunctionPointerType, FunctionPointerType, types.VarArg(types.Any))
+def _call_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return call(context, builder, arguments[0], signature.args[0].signature, arguments[1:])
 
 
 @register_model(FunctionPointerType)

@@ -1,119 +1,93 @@
-"""Compiling so that each entry point is linked and optimised once, as a whole.
+"""From a Python function to machine code, by our short cut through numba or by its own pipeline.
 
-Left alone, numba optimises and emits every function, and then again within each caller.
+The short cut, in `linking` and `pipeline`, leans on numba's private classes. Where it fails on a
+function that numba can compile, or with `DMPC_COMPILER=numba`, the slower pipeline takes over.
 """
 
+import os
 import pickle
+import warnings
 from collections.abc import Callable
 from typing import Any
 
-import llvmlite.binding
-from numba import types
-from numba.core import compiler, config, serialize
-from numba.core.codegen import JITCodeLibrary
+import numba
+from numba.core import compiler, serialize
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 from numba.core.typing.templates import make_concrete_template
 
-from solvers.garbage import rarely_collecting
 from solvers.interrupts import uninterrupted
-from solvers.native.pipeline import Pipeline
+
+REQUESTED = os.environ.get("DMPC_COMPILER", "")
+if REQUESTED not in ("", "numba"):
+    warnings.warn(f"DMPC_COMPILER can only be 'numba', so {REQUESTED!r} is ignored", stacklevel=1)
+
+_takes_short_cut = REQUESTED != "numba"
+_dispatchers: list[Any] = []  # which would take their code with them
 
 
-class _CalleeLibrary(JITCodeLibrary):
-    """Plain LLVM code, only ever linked into entry points."""
-
-    def add_llvm_module(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-        self._final_module.link_in(module)
-
-    def add_linking_library(self, library: Any) -> None:
-        if library is not rtsys.library:  # which counts references
-            self._linking_libraries.append(library)
-
-    def finalize(self) -> None:
-        self._finalized = True
+def takes_short_cut() -> bool:
+    return _takes_short_cut
 
 
-class _EntryLibrary(_CalleeLibrary):
-    has_loops = False
-
-    def finalize(self) -> None:
-        module, needed = self._final_module, list(dict.fromkeys(self._linking_libraries))
-        own = {function.name for function in module.functions if not function.is_declaration}
-        for library in needed:
-            if isinstance(library, _CalleeLibrary):
-                needed += [o for o in dict.fromkeys(library._linking_libraries) if o not in needed]
-                module.link_in(library._final_module, preserve=True)
-        for library in needed:
-            if not isinstance(library, _CalleeLibrary):
-                module.link_in(library._get_module_for_linking(), preserve=True)
-        # Told that nobody else calls them, LLVM inlines the callees that are used only once.
-        for function in module.functions:
-            if not function.is_declaration and function.name not in own:
-                function.linkage = "internal"
-        self._optimize_final_module()
-        self._finalize_final_module()
-
-    def _optimize_final_module(self) -> None:
-        if self.has_loops:
-            super()._optimize_final_module()
-            return
-        # Code whose loops have a few turns is no faster for more than this, at twice LLVM's time.
-        options = llvmlite.binding.create_pipeline_tuning_options(min(int(config.OPT), 1))
-        options.loop_vectorization = options.loop_unrolling = options.loop_interleaving = False
-        passes = llvmlite.binding.create_pass_builder(self._codegen._tm, options)
-        passes.getModulePassManager().run(self._final_module, passes)
-
-
-@rarely_collecting()
-def _compile(function: Callable[..., Any], signature: Any, fastmath: Any, library: Any) -> Any:
-    flags, target = compiler.Flags(), cpu_target.target_context
-    flags.nrt, flags.error_model = False, "numpy"
-    flags.fastmath = FastMathOptions(fastmath is True or set(fastmath))
-    flags.no_compile = flags.no_cpython_wrapper = not isinstance(library, _EntryLibrary)
-    flags.no_cfunc_wrapper = True
-    return compiler.compile_extra(
-        cpu_target.typing_context,
-        target,
-        function,
-        signature.args,
-        signature.return_type,
-        flags,
-        locals={},
-        library=library,
-        pipeline_class=Pipeline,
-    )
-
-
-@global_compiler_lock
 def compile_entry(
     function: Callable[..., Any], signature: Any, fastmath: Any, has_loops: bool
 ) -> Any:
     """Machine code that Python and compiled code can call, as numba's `CompileResult`."""
-    library = _EntryLibrary(cpu_target.target_context.codegen(), function.__name__)
-    library.has_loops = has_loops
-    library.enable_object_caching()
-    return _compile(function, signature, fastmath, library)
+    global _takes_short_cut
+    with global_compiler_lock:
+        if not _takes_short_cut:
+            return _by_numba(function, signature, fastmath)
+        try:
+            from solvers.native import linking
+
+            return linking.compile_entry(function, signature, fastmath, has_loops)
+        except Exception as error:
+            _takes_short_cut = False
+            try:
+                entry = _by_numba(function, signature, fastmath)
+            except BaseException:  # so the fault is the function's
+                _takes_short_cut = True
+                raise
+            warnings.warn(
+                f"numba {numba.__version__} is not as expected ({type(error).__name__}), so its "
+                "own pipeline is used, which compiles more slowly",
+                stacklevel=1,
+            )
+            return entry
+
+
+def compile_callee(function: Callable[..., Any], signature: Any, fastmath: Any) -> Any:
+    """The numba type through which the function now being compiled calls this one."""
+    if _takes_short_cut:
+        from solvers.native import linking
+
+        key = linking.compile_callee(function, signature, fastmath)
+    else:
+        key = _by_numba(function, signature, fastmath).entry_point
+    return numba.types.Function(make_concrete_template(function.__qualname__, key, [signature]))
+
+
+def _by_numba(function: Callable[..., Any], signature: Any, fastmath: Any) -> Any:
+    options = {"fastmath": fastmath is True or set(fastmath), "error_model": "numpy", "_nrt": False}
+    with uninterrupted(patience=1):
+        _dispatchers.append(numba.njit(signature, **options)(function))
+    return _dispatchers[-1].overloads[signature.args]
+
+
+def stored_form(entry: Any) -> bytes | None:
+    """None if numba no longer stores code in this way, which then is compiled in every run."""
+    try:
+        return bytes(serialize.dumps(entry._reduce()))
+    except (AttributeError, TypeError):
+        return None
 
 
 @uninterrupted()
-@global_compiler_lock
 def load_entry(stored: bytes) -> Any:
-    """What `compile_entry` gave, from the bytes of `stored_form`."""
-    return compiler.CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
-
-
-def stored_form(entry: Any) -> bytes:
-    return bytes(serialize.dumps(entry._reduce()))
-
-
-@global_compiler_lock
-def compile_callee(function: Callable[..., Any], signature: Any, fastmath: Any) -> Any:
-    """The numba type through which other compiled functions call this one."""
-    library = _CalleeLibrary(cpu_target.target_context.codegen(), function.__name__)
-    result, key = _compile(function, signature, fastmath, library), object()
-    cpu_target.target_context.insert_user_function(key, result.fndesc, [result.library])
-    return types.Function(make_concrete_template(function.__qualname__, key, [signature]))
+    """What `compile_entry` gave, from the bytes of `stored_form`. None if numba cannot."""
+    with global_compiler_lock:
+        try:
+            return compiler.CompileResult._rebuild(cpu_target.target_context, *pickle.loads(stored))
+        except (AttributeError, TypeError):
+            return None

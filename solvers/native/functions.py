@@ -22,9 +22,8 @@ import numpy as np
 from numba.core.registry import cpu_target
 from numba.extending import typeof_impl
 
-from solvers.native import cache, sideline
+from solvers.native import cache, compiler, sideline
 from solvers.native.calls import Slot, slot_named
-from solvers.native.compiler import compile_callee, compile_entry, load_entry, stored_form
 from solvers.native.structs import Struct, native_type
 from solvers.native.waiting import announce_compile
 
@@ -48,6 +47,7 @@ def _toolchain() -> str:
     return cache.digest(
         sources,
         sys.version,
+        compiler.REQUESTED == "numba",
         numba.__version__,
         np.__version__,
         llvmlite.binding.llvm_version_info,
@@ -68,6 +68,7 @@ class Compiled(Generic[P, R]):
     ) -> None:
         self._function, self._linking = function, linking
         self._has_loops, self._fastmath = has_loops, fastmath
+        self._as_callee: dict[bool, Any] = {}
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: P.args, **keywords: P.kwargs) -> R:
@@ -160,25 +161,30 @@ class Compiled(Generic[P, R]):
     def _own_code(self) -> Any:
         _ = [function._slot for function in self._shared_callees]  # stored code refers to them
         stored = cache.load(self._file) or sideline.wait_for(self._file)
-        return load_entry(stored) if stored else self._compile_and_store()
+        return (stored and compiler.load_entry(stored)) or self._compile_and_store()
 
     def _compile_and_store(self) -> Any:
         announce_compile(self._function.__name__)
-        code = compile_entry(
+        code = compiler.compile_entry(
             self._named("entry"), self._signature, self._fastmath, self._holds_loops
         )
-        cache.store(self._file, stored_form(code))
+        if stored := compiler.stored_form(code):
+            cache.store(self._file, stored)
         return code
 
     @functools.cached_property
     def _slot(self) -> Slot:
         return slot_named(f"{self._function.__name__}_{self._key}_slot", lambda: self._address)
 
-    @functools.cached_property
     def _callee(self) -> Any:
-        if self._linking == _COPIED:
-            return compile_callee(self._named("callee"), self._signature, self._fastmath)
-        return self._slot.callee(self._signature, is_filled=self._linking == _SHARED)
+        way = self._linking == _COPIED and compiler.takes_short_cut()  # each links only its own
+        if way not in self._as_callee:
+            self._as_callee[way] = (
+                compiler.compile_callee(self._named("callee"), self._signature, self._fastmath)
+                if self._linking == _COPIED
+                else self._slot.callee(self._signature, is_filled=self._linking == _SHARED)
+            )
+        return self._as_callee[way]
 
     def _named(self, role: str) -> Callable[P, R]:
         # Symbols are global to the process and stored code keeps its own, so each is unique.
@@ -225,7 +231,7 @@ def _describe(code: CodeType, namespace: dict[str, Any], callees: list[Any]) -> 
 
 @typeof_impl.register(Compiled)
 def _type_of_callee(function: Compiled[Any, Any], _context: Any) -> Any:
-    return function._callee
+    return function._callee()
 
 
 def compiled(function: Callable[P, R]) -> Compiled[P, R]:

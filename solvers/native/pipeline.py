@@ -15,7 +15,6 @@ from numba.core.targetconfig import ConfigStack
 from numba.core.typing import Context
 
 from solvers.interrupts import uninterrupted
-from solvers.native.calls import FunctionPointerType, call
 
 _resolved: dict[Any, tuple[Any, Any]] = {}
 
@@ -78,14 +77,6 @@ class _Lower(lowering.Lower):
                 item = self.typeof(expression.value.name).dtype
                 return self.context.cast(self.builder, self.builder.load(element), item, kind)
         return super().lower_expr(kind, expression)
-
-    def lower_call(self, kind: Any, expression: Any) -> Any:
-        if not isinstance(self.typeof(expression.func.name), FunctionPointerType):
-            return super().lower_call(kind, expression)
-        signature, address = self.fndesc.calltypes[expression], self.loadvar(expression.func.name)
-        arguments = list(map(self._cast_var, expression.args, signature.args))
-        result = call(self.context, self.builder, address, signature, arguments)
-        return self.context.cast(self.builder, result, signature.return_type, kind)
 
     def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
         if operation in (operator.pow, operator.ipow):
