@@ -7,9 +7,10 @@ import contextlib
 import importlib
 import multiprocessing
 import os
+import shutil
 import subprocess
 import sys
-import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -19,6 +20,7 @@ from solvers.native import cache
 
 _POLL = 0.02  # seconds
 _LONGEST_WAIT = 60.0
+_REMOVALS = 3
 
 _claims: Path | None = None
 _is_other_running: Callable[[], bool] = bool
@@ -31,11 +33,7 @@ def compiling_aside(names: Sequence[str]) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         if names and _claims is None and _has_core_to_spare():
             with contextlib.suppress(OSError):
-                cache.cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-                folder = tempfile.TemporaryDirectory(
-                    dir=cache.cache_folder(), ignore_cleanup_errors=True
-                )
-                claims = stack.enter_context(folder)
+                claims = stack.enter_context(cache.scratch_folder())
                 process = stack.enter_context(_start(claims, names))
                 stack.callback(_stop, process)
                 _claims, _is_other_running = Path(claims), lambda: process.poll() is None
@@ -73,10 +71,8 @@ def _has_core_to_spare() -> bool:
 
 def _start(claims: str, names: Sequence[str]) -> "subprocess.Popen[bytes]":
     program = f"import sys; sys.path[:] = {sys.path!r}; import {__name__} as s; s._work()"
-    quiet = subprocess.DEVNULL
-    return subprocess.Popen(
-        [sys.executable, "-c", program, claims, *names], stdin=quiet, stdout=quiet, stderr=quiet
-    )
+    command, quiet = [sys.executable, "-c", program, claims, *names], subprocess.DEVNULL
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:
@@ -88,6 +84,23 @@ def _stop(process: "subprocess.Popen[bytes]") -> None:
 @rarely_collecting()
 def _work() -> None:
     global _claims
-    _claims = Path(sys.argv[1])
-    for module, _, function in (name.partition(":") for name in sys.argv[2:]):
-        getattr(importlib.import_module(module), function).compile_unclaimed()
+    _claims = cache.drafts = claims = Path(sys.argv[1])
+    leaving = threading.Lock()
+
+    def leave() -> None:
+        """The first process may be killed at any time, so this one always removes the claims."""
+        with leaving:
+            for _ in range(_REMOVALS):  # a claim may be put there meanwhile
+                shutil.rmtree(claims, ignore_errors=True)
+            os._exit(0)
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)  # the pipe ends with the first process
+        leave()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        for module, _, function in (name.partition(":") for name in sys.argv[2:]):
+            getattr(importlib.import_module(module), function).compile_unclaimed()
+    finally:
+        leave()

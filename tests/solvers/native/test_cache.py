@@ -1,8 +1,11 @@
 import os
 import subprocess
 import sys
+import time
 
 import pytest
+
+from solvers.native import cache
 
 PROGRAM = """
 from solvers.native import compiled, compiling_told
@@ -143,3 +146,63 @@ except KeyboardInterrupt:
 def test_ctrl_c_waits_while_llvm_emits_or_loads_code(output, tmp_path):
     (tmp_path / "program.py").write_text(INTERRUPTED)
     assert output(3.0) == output(3.0) == ["finished", "6.0"]
+
+
+KILLED = """
+import os, signal, time
+from solvers.native import cache_folder, compiling_aside
+from endless import inner
+
+os.sched_getaffinity = lambda _: {0, 1}
+os.environ["IS_SECOND"] = "1"
+with compiling_aside([inner]):
+    deadline = time.monotonic() + 120
+    while not os.path.exists("began") and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert list(cache_folder().iterdir())
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+ENDLESS = """
+import fcntl, os, time
+if "IS_SECOND" in os.environ:
+    fcntl.flock(held := open("running", "w"), fcntl.LOCK_EX)
+    open("began", "w").close()
+    time.sleep(60)
+"""
+
+
+def test_the_second_process_ends_with_a_killed_run_and_leaves_no_folder(output, tmp_path):
+    fcntl = pytest.importorskip("fcntl")
+    (tmp_path / "program.py").write_text(KILLED)
+    (tmp_path / "endless.py").write_text(ENDLESS + HELPER.format(1.0))
+    with pytest.raises(subprocess.CalledProcessError, match="SIGKILL"):
+        output(1.0)
+    with open(tmp_path / "running") as running:
+        fcntl.flock(running, fcntl.LOCK_EX)  # which is free once that process has ended
+    assert not list((tmp_path / "cache").iterdir())
+
+
+def test_trimming_keeps_what_was_used_last_and_what_is_not_ours(tmp_path, monkeypatch):
+    monkeypatch.setenv("DMPC_CACHE_DIR", str(tmp_path))
+    names = [f"kernel-{cache.digest(number)}.code" for number in range(4)]
+    for name in names:
+        cache.store(name, bytes(1000))
+    (tmp_path / "thesis.code").write_bytes(bytes(5000))
+    for folder in ("figures", "dmpc-scratch-abandoned"):
+        (tmp_path / folder).mkdir()
+    for age, name in enumerate([*names, "thesis.code", "figures", "dmpc-scratch-abandoned"], 2):
+        os.utime(tmp_path / name, (time.time() - age * 86400,) * 2)
+    cache.load(names[3])
+    monkeypatch.setattr(cache, "MOST_BYTES", 2500)
+    with cache.scratch_folder() as in_use:
+        cache.trim()
+        expected = {names[0], names[3], "thesis.code", "figures", os.path.basename(in_use)}
+        assert set(os.listdir(tmp_path)) == expected
+
+
+def test_storing_keeps_the_cache_within_its_size(tmp_path, monkeypatch):
+    monkeypatch.setenv("DMPC_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(cache, "MOST_BYTES", 1000)
+    for number in range(500):
+        cache.store(f"kernel-{cache.digest(number)}.code", bytes(68))
+    assert 10 <= len(os.listdir(tmp_path)) <= 210
