@@ -28,14 +28,16 @@ from sim.scenario.validation import blaming
 from sim.schemes import scheme_of
 from sim.setup.conflicts import STANDING_ALONE, refuse_conflicts
 from sim.setup.fleet import Fleet
-from sim.setup.specification import AgentSpec
+from sim.setup.models import check_values
+from sim.setup.specification import SIZES, AgentSpec
 from sim.sources.loading import Source, named_files, origin_of, read_scenario
 from solvers.continuation import RESOLVED_NOT_FINITE, STATUSES
 
 Messages = list[tuple[int | None, bytes]]
 
 _LATEST = 3e7  # seconds that a stamp can hold
-_CLOCK_ALLOWANCE, _CLOCK_DEVIATIONS = 60.0, 12.0
+_CLOCK_DEVIATIONS = 12.0
+_LATE = 1.5  # sample times
 _DETECTION = ("agent", "s", "y", "s_rate", "y_rate", "heading", "length", "width")
 
 
@@ -123,6 +125,8 @@ class StandaloneAgent:
         agent, measurement = self._agent, self._measure(now, measured, seen)
         if self._time == -NEVER:
             self._switch_on(measurement)
+        elif agent.shield and now - self._time > _LATE * self._spec.sample_time:
+            warn(f"agent {self.number} was stepped late, so its shield is no guarantee")
         self._time = now
         self._let_in(messages, now)
         if self._control(measurement) == DONE:
@@ -261,6 +265,13 @@ class StandaloneAgent:
                 raise self._refusal(f"{name} is {brief(value)}, and must be a finite number")
             if name in self._spec.schedules:
                 raise self._refusal(f"{name} is given over time by the scenario")
+        changed = {
+            name: measured[name]
+            for name in measured.keys() - model.states.keys() - model.inputs.keys()
+        }
+        check_values(self._spec.model_name, changed, f"agent {self.number}: step")
+        for name in (name for name in SIZES if changed.get(name, 0.0) < 0):
+            raise self._refusal(f"{name} is a size, and cannot be {changed[name]:g}")
         for name in (name for name in model.states if name not in measured):
             raise self._refusal(f"no value for the state {name!r}")
 
@@ -276,6 +287,8 @@ class StandaloneAgent:
             raise self._refusal(f"each detection is a dict of {', '.join(_DETECTION)}") from None
         if not all(_is_number(value) for row in rows for value in row):
             raise self._refusal("a detection has a value that is not a finite number")
+        if any(min(row[-2:]) < 0 for row in rows):
+            raise self._refusal("a detection has a length or a width below 0")
         numbers = [row[0] for row in rows]
         for number in numbers:
             if number not in range(1, self._count + 1) or [*numbers, self.number].count(number) > 1:
@@ -330,7 +343,7 @@ def _door_of(fleet: Fleet, messaging: Messaging, own: AgentSpec) -> checking.Doo
 
     offsets = [spec.settings.clock_offset or 0.0 for spec in fleet.specs]
     ahead = (
-        _CLOCK_ALLOWANCE + _CLOCK_DEVIATIONS * controller.clock_error + 2 * max(map(abs, offsets))
+        controller.horizon + _CLOCK_DEVIATIONS * controller.clock_error + 2 * max(map(abs, offsets))
     )
     senders = [None if spec is own else sender(spec) for spec in fleet.specs]
     return checking.Door(senders, nanoseconds(ahead), fleet.road.lap > 0)

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from types import TracebackType
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from sim.errors import ResultError, ScenarioError, brief
 from sim.inputs.files import AnyPath
@@ -87,6 +87,9 @@ class LiveRun:
             self.finished, self.views = True, {}
             with self._stack:
                 self._result = self._run.abandon()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a run that is under way cannot be copied or pickled, unlike its result")
 
     def __enter__(self) -> Self:
         return self

@@ -42,6 +42,7 @@ class Hosts:
         self.each = {
             spec.index: Host(loop, spec, measurement, self._network, dispatch) for spec in hosted
         }
+        self._shown: dict[int, int] = {}  # the stamp of each member's report behind its last path
         self._patience, self._outbox = nanoseconds(fleet.scenario.controller.horizon), new_outbox(0)
 
     def processes(self) -> list[Process]:
@@ -70,10 +71,13 @@ class Hosts:
         station.listen(now, self._network.collect(self._station, now))
 
     def show_plans(self, station: Station) -> None:
-        stays = station.stays()
+        """Only those made on a new report, so that a silent car's path grows old."""
+        stays, stamps = station.stays(), station.state.member_stamps.tolist()
         for slot, index in enumerate(station.blocks):
-            station.tell_path(slot, stays.get(index, NEVER))
-            self._network.hand_out(index, station.state.outbox)
+            if stamps[slot] != self._shown.get(index):
+                self._shown[index] = stamps[slot]
+                station.tell_path(slot, stays.get(index, NEVER))
+                self._network.hand_out(index, station.state.outbox)
 
 
 class Host(AgentStages):

@@ -30,6 +30,8 @@ def warn_of_settings(fleet: Fleet) -> None:
         if fleet.on_road and meet and fleet.reach > network.range:
             reach = "any distance" if fleet.reach > 1e9 else f"{fleet.reach:.0f} m"
             warn(f"coupling reaches {reach}, farther than network.range ({network.range:g} m)")
+        if traits.has_station and network.graph is not None:
+            _warn_of_unreached(fleet)
         for coupling in fleet.couplings:
             _warn_of_unjoined(fleet, coupling, traits.has_station)
 
@@ -83,6 +85,14 @@ def _warn_of_milliseconds(network: NetworkSettings) -> None:
         for key in ("delay", "jitter", "reorder_delay"):
             if (value := getattr(settings, key) or 0.0) >= _IMPLAUSIBLE_DELAY:
                 warn(f'{place}.{key} is {value:g} seconds; for milliseconds write "{value:g} ms"')
+
+
+def _warn_of_unreached(fleet: Fleet) -> None:
+    links = _Links(fleet)
+    for number in (spec.index + 1 for spec in fleet.specs if spec.is_controlled):
+        cause = links.obstacle(number, "station") or links.obstacle("station", number)
+        if cause and cause.startswith("network.graph"):
+            return warn(f"the station cannot steer agent {number}: {cause}")
 
 
 def _warn_of_unjoined(fleet: Fleet, coupling: CoupledPairs, has_station: bool) -> None:

@@ -61,6 +61,7 @@ def test_a_message_is_little_endian_as_the_manual_lays_it_out():
         ((0.04, {"s": 0, "y": 0}), "no value for the state 'heading'"),
         ((0.04, START | {"Heading": 0}), "unknown name 'Heading'; did you mean 'heading'"),
         ((0.04, START | {"y": math.inf}), "y is inf"),
+        ((0.04, START | {"length": -4}), "length"),
         ((0.04, [0, 0, 0]), "expected the states by name"),
         ((0.04, START, [b"abc"]), r"a list of \(sender, bytes\)"),
         ((0.04, START, [(2, "text")]), r"a list of \(sender, bytes\)"),

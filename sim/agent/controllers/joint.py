@@ -11,12 +11,13 @@ from sim.agent.controllers.base import Controller, Share
 from sim.agent.neighbours import gather
 from sim.agent.state import AgentState
 from sim.agent.wire.layout import PATH, WORD
-from sim.agent.wire.writing import put_notice, put_path
+from sim.agent.wire.writing import extend_path, put_notice, put_path
 from sim.clock import SECOND
 from solvers.blocks import Block
 from solvers.continuation import is_held
 from solvers.native import Floats1, compiled
 from solvers.problem import Problem
+from solvers.variant import PLAIN
 
 
 class Coordinator(Controller):
@@ -59,6 +60,8 @@ class Coordinator(Controller):
     def tell_path(self, slot: int, stay: int) -> None:
         """Put a member's planned path in the outbox, for those that its solver does not serve."""
         reserve(self.state.outbox, 2 * WORD + self.state.config.spare_path.nbytes)
+        if self._design.models[self.state.members[slot]].variant == PLAIN:
+            extend_path.unchecked(self.state, slot)
         _tell_path.unchecked(self.state, slot, stay)
 
     def start_newcomers(self, time: int) -> None:

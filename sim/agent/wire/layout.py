@@ -5,7 +5,7 @@ Functions take the address at which to write or read, and return the address aft
 
 import math
 
-from network.packets import KINDS, content_of
+from network.packets import KINDS, content_of, head_of
 from solvers.native import (
     Pointer,
     compiled,
@@ -64,17 +64,17 @@ def put_header(at: int, label: int, stamp: int, remaining: int) -> int:
 
 @compiled
 def stamp_of(packet: int) -> int:
-    return load_int(content_of(packet)) >> 8
+    return head_of(packet) >> 8
 
 
 @compiled
 def kind_of(packet: int) -> int:
-    return load_int(content_of(packet)) & KINDS
+    return head_of(packet) & KINDS
 
 
 @compiled
 def has_flag(packet: int, flag: int) -> bool:
-    return load_int(content_of(packet)) & flag != 0
+    return head_of(packet) & flag != 0
 
 
 @compiled

@@ -73,6 +73,15 @@ def put_path(at: int, agent: AgentState, slot: int) -> int:
     return at
 
 
+@compiled
+def extend_path(agent: AgentState, slot: int) -> None:
+    """Fill in the last node, which the rollout of a plain model leaves out, in a straight line."""
+    block, kernels = agent.problem.blocks[slot], agent.problem.kernels[slot]
+    for row in range(kernels.shared + kernels.traits):
+        last, before = block.path[row, block.steps - 1], block.path[row, block.steps - 2]
+        block.path[row, block.steps] = 2 * last - before if row < kernels.shared else last
+
+
 @compiled_apart
 def broadcast_plan(agent: AgentState, label: int) -> int:
     """The state and the plan or only its first input, or else the path. Returns the size."""

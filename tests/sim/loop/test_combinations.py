@@ -17,6 +17,11 @@ every_scheme = pytest.mark.parametrize("scheme", SCHEMES)
 pytestmark = pytest.mark.filterwarnings("ignore:no effect")
 
 
+class Steady:
+    def control(self, view):
+        return [20.0, 0.0]
+
+
 def spied(scenario, settings, law=lambda view: {"speed": 20.0, "yaw_rate": 0.0}, number=1):
     views = []
 
@@ -193,3 +198,40 @@ def test_guard_and_shield_work_over_exact_constraints_and_tightening(scheme, tig
     scenario["controller"] |= {"constraints": "exact", "tightening": tightening}
     summary = sim.run(scenario).summary
     assert (summary["collisions"], summary["off_road"], summary["overtakes"]) == (0, 0, 1)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"controller.scheme": "centralized"},
+        {"controller.scheme": "remote", "network.delay": 0.2},
+        {"controller.scheme": "remote", "agents.1.clock_offset": 0.5},
+    ],
+)
+@pytest.mark.parametrize("other", [{}, {"custom": Steady}])
+def test_a_steady_neighbours_path_is_right_to_its_last_node(settings, other):
+    _, views = spied(
+        cars((0, -9, 20), (500, 1, 20, other), duration=1.5), settings | {"network.range": 1e3}
+    )
+    view = views[-1][1]
+    assert view.neighbours[0].path["s"] == pytest.approx(
+        500 + 20 * (view.time + view.ahead), abs=0.01
+    )
+    assert view.neighbours[0].path["y"] == pytest.approx(1.0, abs=1e-3)
+
+
+def test_at_the_station_a_dead_cars_path_grows_old_and_gives_way_to_the_sensor():
+    scenario = in_lanes((0, 1, 20), (60, 1, 20, {"fails_at": 1}), (400, 1, 20), lanes=1, duration=4)
+    run, views = spied(
+        scenario, {"controller": {"scheme": "remote", "shield": True, "sensor_range": 150}}
+    )
+    dead = views[-1][1].neighbours[0]
+    assert (dead.agent, dead.sensed, dead.age > 2.9) == (2, 1, True)
+    assert dead.path["s"][0] == pytest.approx(track(run, 2).s.iloc[-1], abs=0.3)
+
+
+def test_a_graph_that_leaves_the_station_out_brings_a_warning():
+    with pytest.warns(sim.ScenarioWarning, match="the station cannot steer agent 1: network.graph"):
+        sim.run(
+            "overtake", {"duration": 0.1, "controller.scheme": "remote", "network.graph": [[1, 2]]}
+        )
