@@ -7,7 +7,7 @@ import numpy as np
 import simpy
 
 from network import link_states, statistics, transit
-from network.arrays import integers
+from network.arrays import grown, integers
 from network.arrivals import Arrivals
 from network.channel import Channel, consult
 from network.delivery import (
@@ -17,8 +17,8 @@ from network.delivery import (
     STALE,
     UNSETTLED,
     Exchange,
-    Fanout,
     find_receivers,
+    new_fanout,
     send,
     settle,
 )
@@ -33,6 +33,7 @@ from network.packets import (
     next_receiver,
     pack,
     release,
+    retain,
     sender_of,
 )
 from network.queues import new_queues
@@ -93,17 +94,13 @@ class Network:
             listens_until=np.full(stations, np.iinfo(np.int64).max),
             queues=new_queues(stations, bitrate, queue),
             links=new_links(stations, rules, outages),
-            fanout=Fanout(
-                receivers=integers(stations),
-                keys=integers(stations),
-                causes=integers(stations),
-                times=integers(stations),
-            ),
+            fanout=new_fanout(stations),
             has_channel=channel is not None,
             statistics=statistics.new_statistics(stations, record, end),
             waiting=integers(stations),
             notices=integers(COPIES * stations, 2),
         )
+        self._inboxes: list[Inbox] = []
         self._arrivals = Arrivals(env, self.exchange, rank)
 
     def send(self, sender: int, outbox: Outbox) -> None:
@@ -140,8 +137,13 @@ class Network:
         """What has arrived for a station, which must empty the inbox. See `transit.collect`."""
         if self.before_collect:
             self.before_collect()
-        transit.collect.unchecked(self.transit, station, now, same_instant)
+        transit.collect.unchecked(self.transit, station, now, same_instant, self.transit.inbox)
         return self.transit.inbox
+
+    def further_inbox(self) -> Inbox:
+        """One that grows with the first, for another thread's receivers."""
+        self._inboxes.append(Inbox(packets=self.transit.inbox.packets.copy()))
+        return self._inboxes[-1]
 
     def reach_station_anywhere(self) -> None:
         """From now on the base station is never out of range."""
@@ -183,6 +185,8 @@ class Network:
             requests |= settle.unchecked(self.exchange)
         if requests & FULL:
             transit.make_room(self.transit)
+            for inbox in self._inboxes:
+                inbox.packets = grown(inbox.packets, self.transit.inbox.packets.size)
             link_states.make_room(self.transit.link_states)
             statistics.make_room(self.exchange.statistics)
         if requests & NOTICES:
@@ -198,6 +202,7 @@ def _hand_out(exchange: Exchange, packet: int, to: int, anywhere: bool) -> int:
         find_receivers(exchange, sender_of(packet), to)
     for i in range(fanout.count):
         is_full |= enqueue(exchange.transit, fanout.receivers[i], packet, BEFORE_THE_START)
+    retain(packet, fanout.count)
     release(packet)
     return FULL if is_full else 0
 

@@ -69,6 +69,11 @@ def _shift_before_clipping(variation: float) -> float:
 
 
 @compiled
+def is_steady(delay: Delay) -> bool:
+    return delay.shape == _FIXED and delay.reorder == 0.0
+
+
+@compiled
 def draw_delay(
     delay: Delay, seed: int, copy: int, sender: int, receiver: int, key: int, slot_time: int
 ) -> int:

@@ -4,13 +4,16 @@ Between the two steps the message is a `Fanout`, in which the radio and a user's
 mark losses and add delay. That is how the models compose.
 """
 
+import math
+
 from network import draws
-from network.delay import draw_delay
+from network.arrays import integers
+from network.delay import draw_delay, is_steady
 from network.draws import uniform
 from network.link_states import note_offer
-from network.links import Links, is_down, model_index, select_outages
+from network.links import Links, is_down, is_lossless, model_index, select_outages
 from network.loss import is_lost
-from network.neighbours import Neighbours, is_stale, squared_distance
+from network.neighbours import Neighbours, is_stale
 from network.packets import (
     EVERYONE,
     NO_PACKET,
@@ -20,6 +23,7 @@ from network.packets import (
     next_receiver,
     pack,
     release,
+    retain,
     sender_of,
     size_of,
 )
@@ -36,7 +40,17 @@ from network.statistics import (
 )
 from network.traces import row_at
 from network.transit import Transit, enqueue, sent_at
-from solvers.native import Ints1, Ints2, Struct, compiled, compiled_apart, store_int
+from solvers.native import (
+    Ints1,
+    Ints2,
+    Struct,
+    address_of,
+    compiled,
+    compiled_apart,
+    load_int,
+    pointer,
+    store_int,
+)
 
 # What compiled code asks of Python, as bits.
 STALE = 1  # rebuild the neighbour lists
@@ -60,6 +74,11 @@ class Fanout(Struct):
     times: Ints1
 
 
+def new_fanout(stations: int) -> Fanout:
+    receivers, keys, causes, times = integers(4, stations)
+    return Fanout(receivers=receivers, keys=keys, causes=causes, times=times)
+
+
 class Exchange(Struct):
     seed: int
     slot_times: Ints1  # each sender's nominal interval between messages
@@ -77,6 +96,8 @@ class Exchange(Struct):
     waiting: Ints1
     notices: Ints2  # arrival, receiver
     notice_count: int = 0
+    first_receiver: int = 0  # a thread's exchange serves only these
+    last_receiver: int = 2**62
 
 
 @compiled
@@ -88,32 +109,37 @@ def find_receivers(exchange: Exchange, sender: int, to: int) -> None:
     while to != EVERYONE and end - first > 1:  # the lists are sorted
         middle = (first + end) >> 1
         first, end = (middle, end) if near.members[middle] <= to else (first, middle)
+    low, high = exchange.first_receiver, exchange.last_receiver
+    if first < end and near.members[end - 1] < low:
+        end = first
+    if to != EVERYONE:
+        low, high = max(low, to), min(high, to)
+    here, everywhere = pointer(near.positions, 3 * sender), near.everywhere
+    x, y, z, limit = here[0], here[1], here[2], math.inf if sender == everywhere else limit
     for i in range(first, end):
-        receiver = near.members[i]
-        if (
-            (to == EVERYONE or to == receiver)  # noqa: SIM109
-            and exchange.listening[receiver] != 0
-            and (
-                squared_distance(near.positions, sender, near.positions, receiver) <= limit
-                or near.everywhere in (sender, receiver)
-            )
-        ):
-            fanout.receivers[count] = receiver
-            count += 1
+        receiver = load_int(address_of(near.members) + 8 * i)
+        if receiver > high:
+            break
+        if receiver >= low and load_int(address_of(exchange.listening) + 8 * receiver):
+            there = pointer(near.positions, 3 * receiver)
+            along, across, up = x - there[0], y - there[1], z - there[2]
+            if along * along + across * across + up * up <= limit or receiver == everywhere:
+                store_int(address_of(fanout.receivers) + 8 * count, receiver)
+                count += 1
     fanout.count = count
 
 
 @compiled
 def address(exchange: Exchange, packet: int, to: int, cause: int, time: int) -> None:
     """Make the fan-out of a message that has left its sender at `time`, or was dropped there."""
+    count_departure(exchange.statistics, size_of(packet), cause, time)
+    fan_out(exchange, packet, to, cause, time)
+
+
+@compiled
+def fan_out(exchange: Exchange, packet: int, to: int, cause: int, time: int) -> None:
     fanout, sender, sent = exchange.fanout, sender_of(packet), sent_at(packet)
-    fanout.packet, fanout.sender, fanout.sent, fanout.size = (
-        packet,
-        sender,
-        sent,
-        size_of(packet),
-    )
-    count_departure(exchange.statistics, fanout.size, cause, time)
+    fanout.packet, fanout.sender, fanout.sent, fanout.size = packet, sender, sent, size_of(packet)
     find_receivers(exchange, sender, to)
     slot = -1 if cause == QUEUE else sent - sent % exchange.slot_times[sender]
     for i in range(fanout.count):
@@ -122,77 +148,88 @@ def address(exchange: Exchange, packet: int, to: int, cause: int, time: int) -> 
 
 
 @compiled
-def _conclude(exchange: Exchange, receiver: int, arrival: int, cause: int, copy: int) -> int:
-    """Count, log and deliver one copy of the fan-out's message."""
+def _log(exchange: Exchange, receiver: int, arrival: int, cause: int, copy: int) -> None:
     statistics, fanout = exchange.statistics, exchange.fanout
-    if cause == DELIVERED and arrival >= exchange.listens_until[receiver]:
-        cause = ABSENT
-    on_the_way = arrival > statistics.end and cause != QUEUE
-    if copy == 0:
-        statistics.under_way += on_the_way
-        statistics.lost += not on_the_way and cause != DELIVERED
-        statistics.delivered += not on_the_way and cause == DELIVERED
-    if statistics.record:
-        rows, i = statistics.rows, statistics.size
-        rows[i, 0], rows[i, 1], rows[i, 2] = fanout.sender, receiver, fanout.sent
-        rows[i, 3], rows[i, 4] = arrival if cause == DELIVERED else -1, fanout.size
-        rows[i, 5], rows[i, 6], rows[i, 7] = cause, copy, on_the_way
-        statistics.size = i + 1
-    if cause != DELIVERED or on_the_way:
-        return 0
-    requests = FULL if enqueue(exchange.transit, receiver, fanout.packet, arrival) else 0
-    if exchange.waiting[receiver] != 0:
-        exchange.notices[exchange.notice_count, 0] = arrival
-        exchange.notices[exchange.notice_count, 1] = receiver
-        exchange.notice_count += 1
-        requests |= NOTICES
-    return requests
+    rows, i = statistics.rows, statistics.size
+    rows[i, 0], rows[i, 1], rows[i, 2] = fanout.sender, receiver, fanout.sent
+    rows[i, 3], rows[i, 4] = arrival if cause == DELIVERED else -1, fanout.size
+    rows[i, 5], rows[i, 6], rows[i, 7] = cause, copy, arrival > statistics.end and cause != QUEUE
+    statistics.size = i + 1
+
+
+@compiled
+def _fate(exchange: Exchange, i: int, steady: int) -> tuple[int, int, int]:
+    """What outages, loss, trace and delay do on one link of the fan-out.
+
+    Gives the cause, the arrival, and that of a duplicate or −1. A `steady` delay needs no draw.
+    """
+    links, fanout, seed = exchange.links, exchange.fanout, exchange.seed
+    sender, receiver, key = fanout.sender, fanout.receivers[i], fanout.keys[i]
+    cause, time, slot_time = fanout.causes[i], fanout.times[i], exchange.slot_times[sender]
+    model = links.models[0 if links.all_alike else model_index(links, sender, receiver)]
+    source, target = exchange.draw_keys[sender], exchange.draw_keys[receiver]
+    lost = is_lost(model.loss, seed, source, target, key, slot_time)
+    if model.trace.period > 0:
+        row = row_at(model.trace, seed, source, target, fanout.sent)
+        time += model.trace.delays[row]
+        lost = lost or model.trace.lost[row] != 0
+    if is_down(links, receiver) and cause != QUEUE:
+        cause = OUTAGE
+    elif lost and cause == DELIVERED:
+        cause = LOST
+    first = (
+        steady if steady >= 0 else draw_delay(model.delay, seed, 0, source, target, key, slot_time)
+    )
+    may_double = model.duplicate > 0.0 and cause == DELIVERED
+    if not (may_double and uniform(seed, draws.DUPLICATE, source, target, key) < model.duplicate):
+        return cause, time + first, -1
+    second = draw_delay(model.delay, seed, 1, source, target, key, slot_time)
+    return cause, time + min(first, second), time + max(first, second)
 
 
 @compiled
 def settle(exchange: Exchange) -> int:
-    """Take the fan-out through each link's outages, loss, trace and delay."""
-    links, fanout, statistics, seed = (
-        exchange.links,
-        exchange.fanout,
-        exchange.statistics,
-        exchange.seed,
-    )
-    sender, sent, requests = fanout.sender, fanout.sent, 0
-    slot_time, delivered = exchange.slot_times[sender], statistics.delivered
-    source = exchange.draw_keys[sender]
-    select_outages(links, sender, sent)
+    """Count, log and deliver the fan-out's message on each link, and give the packet up."""
+    links, fanout, statistics = exchange.links, exchange.fanout, exchange.statistics
+    packet, end, model = fanout.packet, statistics.end, links.models[0]
+    steady = -1
+    if links.all_alike and is_steady(model.delay):
+        steady = draw_delay(model.delay, 0, 0, 0, 0, 0, 0)
+    is_sure = steady >= 0 and is_lossless(model) and not len(links.outages)
+    select_outages(links, fanout.sender, fanout.sent)
+    requests = delivered = under_way = holders = 0
     for i in range(fanout.count):
-        receiver, key = fanout.receivers[i], fanout.keys[i]
-        cause, time = fanout.causes[i], fanout.times[i]
-        model = links.models[0 if links.all_alike else model_index(links, sender, receiver)]
-        target = exchange.draw_keys[receiver]
-        lost = is_lost(model.loss, seed, source, target, key, slot_time)
-        if model.trace.period > 0:
-            row = row_at(model.trace, seed, source, target, sent)
-            time += model.trace.delays[row]
-            lost = lost or model.trace.lost[row] != 0
-        if is_down(links, receiver) and cause != QUEUE:
-            cause = OUTAGE
-        elif lost and cause == DELIVERED:
-            cause = LOST
-        copies = 1
-        if model.duplicate > 0.0 and cause == DELIVERED:
-            copies += uniform(seed, draws.DUPLICATE, source, target, key) < model.duplicate
-        first = second = draw_delay(model.delay, seed, 0, source, target, key, slot_time)
-        if copies > 1:
-            second = draw_delay(model.delay, seed, 1, source, target, key, slot_time)
-        # Of two copies, the one that comes later is the duplicate.
-        for copy in range(copies):
-            delay = max(first, second) if copy else min(first, second)
-            requests |= _conclude(exchange, receiver, time + delay, cause, copy)
-    statistics.bytes_delivered += (statistics.delivered - delivered) * fanout.size
-    release(fanout.packet)
-    if exchange.transit.link_states.is_crowded or statistics.size + statistics.headroom > len(
-        statistics.rows
-    ):
-        requests |= FULL
-    return requests
+        receiver, cause, arrival, again = (
+            fanout.receivers[i],
+            fanout.causes[i],
+            fanout.times[i] + steady,
+            -1,
+        )
+        if not is_sure:
+            cause, arrival, again = _fate(exchange, i, steady)
+        for copy in range(1 if again < 0 else 2):
+            arrival = again if copy else arrival
+            if cause == DELIVERED and arrival >= exchange.listens_until[receiver]:
+                cause = ABSENT
+            if statistics.record:
+                _log(exchange, receiver, arrival, cause, copy)
+            if arrival > end:
+                under_way += copy == 0 and cause != QUEUE
+            elif cause == DELIVERED:
+                delivered, holders = delivered + (copy == 0), holders + 1
+                requests |= FULL if enqueue(exchange.transit, receiver, packet, arrival) else 0
+                if exchange.waiting[receiver] != 0:
+                    exchange.notices[exchange.notice_count, 0] = arrival
+                    exchange.notices[exchange.notice_count, 1] = receiver
+                    exchange.notice_count, requests = exchange.notice_count + 1, requests | NOTICES
+    statistics.delivered += delivered
+    statistics.under_way += under_way
+    statistics.lost += fanout.count - delivered - under_way
+    statistics.bytes_delivered += delivered * fanout.size
+    retain(packet, holders)
+    release(packet)
+    is_short = statistics.size + statistics.headroom > len(statistics.rows)
+    return requests | FULL if is_short or exchange.transit.link_states.is_crowded else requests
 
 
 @compiled
@@ -205,6 +242,15 @@ def accept(exchange: Exchange, sender: int, outbox: Outbox, now: int) -> int:
     return packet
 
 
+@compiled
+def depart(exchange: Exchange, sender: int, outbox: Outbox, now: int) -> tuple[int, int, int]:
+    """`accept` a message and queue it. Gives the packet, its cause so far, and when it leaves."""
+    packet, admitted, departure = accept(exchange, sender, outbox, now), True, now
+    if packet != NO_PACKET and exchange.queues.byte_time > 0.0:
+        admitted, departure = admit(exchange.queues, sender, size_of(packet), now)
+    return packet, DELIVERED if admitted else QUEUE, departure
+
+
 @compiled_apart
 def send(exchange: Exchange, sender: int, outbox: Outbox, now: int) -> int:
     """Send the outbox's messages, when there is no radio, until Python has something to do."""
@@ -213,12 +259,9 @@ def send(exchange: Exchange, sender: int, outbox: Outbox, now: int) -> int:
     requests = 0
     while outbox.used and not requests:
         to = next_receiver(outbox)
-        packet = accept(exchange, sender, outbox, now)
+        packet, cause, departure = depart(exchange, sender, outbox, now)
         if packet == NO_PACKET:
             return NO_MEMORY
-        admitted, departure = True, now
-        if exchange.queues.byte_time > 0.0:
-            admitted, departure = admit(exchange.queues, sender, size_of(packet), now)
-        address(exchange, packet, to, DELIVERED if admitted else QUEUE, departure)
+        address(exchange, packet, to, cause, departure)
         requests = UNSETTLED if exchange.has_channel else settle(exchange)
     return requests

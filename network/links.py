@@ -105,6 +105,13 @@ def _merged(stations: int, outages: Sequence[Outage]) -> Ints2:
 
 
 @compiled
+def is_lossless(model: LinkModel) -> bool:
+    """Whether it delivers each message exactly once."""
+    loses = model.loss.p > 0.0 or model.loss.good_loss > 0.0 or model.trace.period > 0
+    return not (loses or model.duplicate > 0.0)
+
+
+@compiled
 def model_index(links: Links, sender: int, receiver: int) -> int:
     index = max(links.by_sender[sender], links.by_receiver[receiver])
     pair = sender * len(links.by_sender) + receiver

@@ -15,6 +15,9 @@ from solvers.native import (
     Pointer,
     Struct,
     address_of,
+    atomic_add,
+    atomic_load,
+    atomic_swap,
     compiled,
     copy_bytes,
     doubles_at,
@@ -28,7 +31,8 @@ KINDS = 0x1F
 """The bits of a message's first byte that tell its kind, as a port number would."""
 
 # The header's words, in bytes from the packet's address. A free packet's first is the next free.
-_HOLDERS, _SENDER, _SIZE, _CONTENT, _DECODED, _FREE_LIST, SENT = range(0, 56, 8)
+_HOLDERS, _SENDER, _SIZE, _CONTENT, _DECODED, _FREE_LIST, SENT, _HEAD = range(0, 64, 8)
+_UNDER_WAY, _READY = 1, 2  # of decoding
 _LINE = 64  # bytes: the header, and the step between sizes
 _EXACT_SIZES = 64  # beyond so many lines, sizes double
 _RECORD_HEAD = 2  # words
@@ -150,30 +154,54 @@ def content_of(packet: int) -> int:
 
 
 @compiled
+def head_of(packet: int) -> int:
+    """The first eight bytes, from a copy that lies beside the rest of the header."""
+    return load_int(packet + _HEAD)
+
+
+@compiled
+def cache_address(packet: int, first: int) -> int:
+    return packet + _LINE + 8 * first
+
+
+@compiled
 def cache_of(packet: int, first: int) -> Pointer:
-    return doubles_at(packet + _LINE + 8 * first)
+    return doubles_at(cache_address(packet, first))
 
 
 @compiled
 def is_first_reader(packet: int) -> bool:
-    """True once for each packet: the caller is to fill the decode cache."""
-    if load_int(packet + _DECODED):
-        return False
-    store_int(packet + _DECODED, 1)
-    return True
+    """True once for each packet: the caller is to fill the decode cache, and `mark_decoded`.
+
+    A reader on another thread waits for that.
+    """
+    while atomic_load(packet + _DECODED) != _READY:
+        if atomic_swap(packet + _DECODED, 0, _UNDER_WAY):
+            return True
+    return False
 
 
 @compiled
-def retain(packet: int) -> None:
-    store_int(packet + _HOLDERS, load_int(packet + _HOLDERS) + 1)
+def mark_decoded(packet: int) -> None:
+    atomic_swap(packet + _DECODED, _UNDER_WAY, _READY)
+
+
+@compiled
+def retain(packet: int, holders: int) -> None:
+    atomic_add(packet + _HOLDERS, holders)
 
 
 @compiled
 def release(packet: int) -> None:
-    holders, free_list = load_int(packet + _HOLDERS) - 1, load_int(packet + _FREE_LIST)
-    store_int(packet + _HOLDERS, holders if holders else load_int(free_list))
-    if not holders:
-        store_int(free_list, packet)
+    """Threads may free packets side by side, since none takes one meanwhile."""
+    if atomic_add(packet + _HOLDERS, -1):
+        return
+    free_list = load_int(packet + _FREE_LIST)
+    while True:
+        first = atomic_load(free_list)
+        store_int(packet + _HOLDERS, first)
+        if atomic_swap(free_list, first, packet):
+            return
 
 
 @compiled
@@ -209,6 +237,7 @@ def rewrite(packet: int, sender: int, content: int, size: int) -> None:
     store_int(packet + _SENDER, sender)
     store_int(packet + _SIZE, size)
     store_int(packet + _DECODED, 0)
+    store_int(packet + _HEAD, load_int(content) if size else 0)
     copy_bytes(content_of(packet), content, size)
 
 

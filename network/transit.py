@@ -7,14 +7,14 @@ collects what is due.
 import numpy as np
 
 from network.arrays import grown, integers
-from network.link_states import LinkStates, new_link_states, note_arrival
-from network.packets import SENT, Inbox, release, retain, sender_of
-from solvers.native import Ints1, Ints2, Struct, compiled, load_int
+from network.link_states import LinkStates, add_ages, new_link_states, note_arrival
+from network.packets import SENT, Inbox, release, sender_of
+from solvers.native import Ints1, Ints2, Struct, address_of, compiled, load_int, store_int
 
 # One message adds at most this many entries to a receiver: itself and a duplicate.
 COPIES = 2
 BEFORE_THE_START = -1
-_PACKET, _ARRIVAL = range(2)
+_PACKET, _ARRIVAL, _ENTRY = range(0, 24, 8)  # bytes: within an entry, and of a whole one
 
 
 class Transit(Struct):
@@ -53,7 +53,7 @@ def make_room(transit: Transit) -> None:
 
 def arrivals_at(transit: Transit, receiver: int) -> list[int]:
     first = receiver * transit.width
-    return transit.entries[first : first + transit.counts[receiver], _ARRIVAL].tolist()
+    return transit.entries[first : first + transit.counts[receiver], _ARRIVAL // 8].tolist()
 
 
 @compiled
@@ -64,46 +64,68 @@ def sent_at(packet: int) -> int:
 
 @compiled
 def enqueue(transit: Transit, receiver: int, packet: int, arrival: int) -> bool:
-    """Put a packet on its way. True if `make_room` must be called before the next."""
-    entries, first, count = transit.entries, receiver * transit.width, transit.counts[receiver]
-    place = first + count
-    while place > first and entries[place - 1, _ARRIVAL] > arrival:
-        entries[place, _PACKET] = entries[place - 1, _PACKET]
-        entries[place, _ARRIVAL] = entries[place - 1, _ARRIVAL]
-        place -= 1
-    entries[place, _PACKET], entries[place, _ARRIVAL] = packet, arrival
+    """Put a packet on its way, for which the caller must `retain` it.
+
+    True if `make_room` must be called before the next.
+    """
+    count, first = transit.counts[receiver], receiver * transit.width
+    start = address_of(transit.entries) + _ENTRY * first
+    entry = start + _ENTRY * count
+    while entry > start and load_int(entry - _ENTRY + _ARRIVAL) > arrival:
+        _put(entry, load_int(entry - _ENTRY + _PACKET), load_int(entry - _ENTRY + _ARRIVAL))
+        entry -= _ENTRY
+    _put(entry, packet, arrival)
     transit.counts[receiver] = count + 1
-    retain(packet)
-    room = len(entries) - first if receiver + 1 == transit.counts.size else transit.width
+    room = len(transit.entries) - first if receiver + 1 == transit.counts.size else transit.width
     return count + 1 + COPIES > room
 
 
 @compiled
-def collect(transit: Transit, receiver: int, now: int, same_instant: bool) -> None:
-    """Move what has arrived by `now` into the inbox, which the receiver must then empty.
+def list_of(transit: Transit, receiver: int) -> tuple[int, int]:
+    """The address and the bytes of the room for the receiver's packets."""
+    return address_of(transit.entries) + _ENTRY * receiver * transit.width, _ENTRY * transit.width
+
+
+@compiled
+def _put(entry: int, packet: int, arrival: int) -> None:
+    store_int(entry + _PACKET, packet)
+    store_int(entry + _ARRIVAL, arrival)
+
+
+@compiled
+def collect(transit: Transit, receiver: int, now: int, same_instant: bool, inbox: Inbox) -> None:
+    """Move what has arrived by `now` into an inbox, which the receiver must then empty.
 
     Messages sent at `now` are left for later unless `same_instant` is set, so that the result
     does not depend on who acts first within an instant.
     """
-    inbox, kept, taken = transit.inbox, 0, 0
-    entries, first = transit.entries, receiver * transit.width
-    for i in range(first, first + transit.counts[receiver]):
-        packet, arrival = entries[i, _PACKET], entries[i, _ARRIVAL]
-        if arrival > now or (sent_at(packet) >= now and not same_instant):
-            entries[first + kept, _PACKET], entries[first + kept, _ARRIVAL] = packet, arrival
-            kept += 1
+    first = kept = address_of(transit.entries) + _ENTRY * receiver * transit.width
+    taken, latest = 0, now if same_instant else now - 1
+    integral, followed, peak = 0.0, 0, 0
+    for number in range(transit.counts[receiver]):
+        entry = first + _ENTRY * number
+        packet, arrival = load_int(entry + _PACKET), load_int(entry + _ARRIVAL)
+        sent = sent_at(packet)
+        if arrival > now or sent > latest:
+            _put(kept, packet, arrival)
+            kept += _ENTRY
             continue
-        inbox.packets[taken] = packet
+        store_int(address_of(inbox.packets) + 8 * taken, packet)
         taken += 1
         if arrival != BEFORE_THE_START:
-            note_arrival(transit.link_states, sender_of(packet), receiver, sent_at(packet), arrival)
-    transit.counts[receiver], inbox.count = kept, taken
+            before, after = note_arrival(
+                transit.link_states, sender_of(packet), receiver, sent, arrival
+            )
+            integral += float(after - before) * float(after + before)
+            followed, peak = followed + after - before, max(peak, after)
+    transit.counts[receiver], inbox.count = (kept - first) // _ENTRY, taken
+    add_ages(transit.link_states, receiver, integral / 2, followed, peak)
 
 
 @compiled
 def discard(transit: Transit, receiver: int, now: int) -> None:
     """Count what has arrived for a receiver that will not collect it."""
-    collect(transit, receiver, now, True)
+    collect(transit, receiver, now, True, transit.inbox)
     for i in range(transit.inbox.count):
         release(transit.inbox.packets[i])
     transit.inbox.count = 0

@@ -214,14 +214,13 @@ def _until_it_stands(view: "View", command: float) -> np.ndarray:
 
 def _radar(view: "View") -> Echo | None:
     state, own = view.state, view.parameters
-    in_the_way = [
-        seen
-        for seen in view.detections
-        if seen.s > state["s"] and abs(seen.y - state["y"]) < (seen.width + own["width"]) / 2
-    ]
-    if not in_the_way:
+    s, y, width, seen, nearest = state["s"], state["y"], own["width"], None, math.inf
+    for other in view.detections:
+        is_in_the_way = other.s > s and abs(other.y - y) < (other.width + width) / 2
+        if is_in_the_way and (tail := other.s - other.length / 2) < nearest:
+            seen, nearest = other, tail
+    if seen is None:
         return None
-    seen = min(in_the_way, key=lambda seen: seen.s - seen.length / 2)
     gap = seen.s - state["s"] - (seen.length + own["length"]) / 2
     return Echo(seen.agent, gap, seen.s_rate - state["speed"])
 

@@ -90,6 +90,8 @@ class Simulation:
         self._tally = Tally(world.constraints, likely_causes(fleet))
         self._network = self._build_network(scheme.messaging(scenario))
         self.loop = Loop(env, fleet, world, self._network, scheme)
+        if closing:
+            closing.callback(self.loop.threads.close)
         world.tell, self._has_late_tables = self.loop.learn, world.has_late_tables
         self.columns = world.columns | COLUMNS
         if scenario.controller.shield:

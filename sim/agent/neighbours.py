@@ -4,7 +4,14 @@ import math
 
 from network.arrays import grown
 from network.packets import NO_PACKET, Inbox, cache_of, read, release, sender_of
-from sim.agent.prediction import CACHED_PATH, anchor_of, is_extrapolated, predict
+from sim.agent.prediction import (
+    LAST_PLACE,
+    LAST_SPEED,
+    MEAN_SPEED,
+    anchor_of,
+    is_extrapolated,
+    predict,
+)
 from sim.agent.state import AgentState
 from sim.agent.wire.layout import (
     DATA,
@@ -18,13 +25,14 @@ from sim.agent.wire.layout import (
     stamp_of,
 )
 from sim.clock import NEVER, SECOND
-from solvers.native import compiled, compiled_apart
+from solvers.native import address_of, compiled, compiled_apart, load_int, store_int
 from solvers.problem import Problem
 
 # ORDER is twice the stamp, less one for a message of the start. DOUBT is when a silence
 # will next be looked into. Both DOUBT and GONE are by the agent's own clock.
 SENDER, PACKET, ORDER, DOUBT, GONE = range(5)
 COLUMNS = 5
+_ROW = 8 * COLUMNS  # bytes
 
 _FAR = 1.5  # times the range of the network, or of the couplings
 _LINGER = 10 * 10**9  # ns for which one that has left is remembered, lest an old message revive it
@@ -53,11 +61,9 @@ def take_mail(agent: AgentState, kind: int) -> list[tuple[int, int, bytes]]:
 
 
 @compiled
-def _place_of(agent: AgentState, sender: int, guess: int) -> int:
+def _place_of(agent: AgentState, sender: int) -> int:
     """The sender's row, which is made if there is none."""
     table, ranks, count = agent.neighbours, agent.config.ranks, agent.neighbour_count
-    if guess < count and table[guess, SENDER] == sender:
-        return guess
     place, above = 0, count
     while place < above:
         middle = (place + above) >> 1
@@ -84,8 +90,9 @@ def receive(agent: AgentState, inbox: Inbox, now: int) -> bool:
     mail = agent.mail
     if agent.mail_kinds and mail.count + inbox.count > mail.packets.size:
         return False
+    doubt, rows = now + config.protocol.horizon, address_of(table)
     for i in range(inbox.count):
-        packet = inbox.packets[i]
+        packet = load_int(address_of(inbox.packets) + 8 * i)
         if kind_of(packet) >= DATA:
             if agent.mail_kinds >> kind_of(packet) & 1:
                 mail.packets[mail.count] = packet
@@ -93,17 +100,23 @@ def receive(agent: AgentState, inbox: Inbox, now: int) -> bool:
             else:
                 release(packet)
             continue
-        place = _place_of(agent, sender_of(packet), place + 1)  # most come in the table's order
-        table[place, DOUBT] = now + config.protocol.horizon
+        place, sender = place + 1, sender_of(packet)  # most come in the table's order
+        if place >= agent.neighbour_count or load_int(rows + _ROW * place + 8 * SENDER) != sender:
+            place = _place_of(agent, sender)
+        row = rows + _ROW * place
+        store_int(row + 8 * DOUBT, doubt)
         if has_flag(packet, LEAVING):
             # Counted from its arrival, this is never too early, whatever the clocks say.
             table[place, GONE] = min(table[place, GONE], now + remaining_time(packet))
+            agent.next_review = min(agent.next_review, table[place, GONE] + _LINGER)
         order = 2 * stamp_of(packet) - has_flag(packet, START)
-        if order > table[place, ORDER]:
-            table[place, ORDER], table[place, PACKET], packet = order, packet, table[place, PACKET]
+        if order > load_int(row + 8 * ORDER):
+            newer, packet = packet, load_int(row + 8 * PACKET)
+            store_int(row + 8 * ORDER, order)
+            store_int(row + 8 * PACKET, newer)
         if packet != NO_PACKET:
             release(packet)
-    inbox.count = 0
+    agent.next_review, inbox.count = min(agent.next_review, doubt), 0
     return True
 
 
@@ -139,6 +152,9 @@ def _is_far_gone(agent: AgentState, packet: int) -> bool:
 def forget(agent: AgentState) -> None:
     """Drop those that have left, and those that are both silent and far out of range."""
     table, now, kept = agent.neighbours, agent.time, 0
+    if now < agent.next_review:
+        return
+    agent.next_review = NEVER
     for row in range(agent.neighbour_count):
         is_over = now - _LINGER > table[row, GONE]
         if now >= table[row, DOUBT] and now < table[row, GONE]:
@@ -147,6 +163,8 @@ def forget(agent: AgentState) -> None:
         if is_over:
             release(table[row, PACKET])
             continue
+        due = table[row, DOUBT] if now < table[row, GONE] else NEVER
+        agent.next_review = min(agent.next_review, due, table[row, GONE] + _LINGER)
         for column in range(COLUMNS if kept < row else 0):
             table[kept, column] = table[row, column]
         kept += 1
@@ -165,13 +183,11 @@ def forget_all(agent: AgentState) -> None:
 @compiled
 def _stays_out_of_reach(agent: AgentState, packet: int, age: float, reach: float) -> bool:
     """A quick and cautious test. A finite reach is along the first state and shared value."""
-    block, path = agent.problem.blocks[0], cache_of(packet, CACHED_PATH)
-    horizon, late = block.steps * block.step, age - anchor_of(agent.config, packet)
-    last = path[block.steps]
-    speed = (last - path[0]) / horizon
-    if late >= horizon:  # as of a sender that has left the range: it goes on at this speed
-        speed = (last - path[block.steps - 1]) / block.step
-    apart = last + speed * (late - horizon) - block.state[0]
+    block, late = agent.problem.blocks[0], age - anchor_of(agent.config, packet)
+    cache, horizon = cache_of(packet, 0), block.steps * block.step
+    # One that is late by a whole horizon has left the range, and goes on at its last speed.
+    speed = cache[MEAN_SPEED] if late < horizon else cache[LAST_SPEED]
+    apart = cache[LAST_PLACE] + speed * (late - horizon) - block.state[0]
     closing = speed - block.state_rate[0]
     return abs(apart) > 1.2 * reach + abs(closing) * horizon and late > -horizon
 
@@ -183,8 +199,9 @@ def gather(agent: AgentState, problem: Problem, time: int, reach: float) -> None
     space, count = problem.space, 0
     beliefs.is_complete = True
     for row in range(agent.neighbour_count):
-        packet = table[row, PACKET]
-        if table[row, GONE] <= agent.time or kind_of(packet) == REPORT:
+        cells = address_of(table) + _ROW * row
+        packet = load_int(cells + 8 * PACKET)
+        if load_int(cells + 8 * GONE) <= agent.time or kind_of(packet) == REPORT:
             continue
         stamp = stamp_of(packet)
         age = (time - stamp) / SECOND

@@ -5,7 +5,15 @@ The first receiver of a packet rolls the path out into its decode cache, and the
 
 import math
 
-from network.packets import cache_of, content_of, is_first_reader, sender_of, size_of
+from network.packets import (
+    cache_address,
+    cache_of,
+    content_of,
+    is_first_reader,
+    mark_decoded,
+    sender_of,
+    size_of,
+)
 from sim.agent.configuration import Configuration, KnownModel
 from sim.agent.wire.layout import (
     DERIVATIVE,
@@ -23,9 +31,20 @@ from sim.agent.wire.layout import (
 from sim.clock import SECOND
 from solvers.blocks import Block, Kernels
 from solvers.integration import integrate
-from solvers.native import Floats2, Pointer, compiled, compiled_apart, compiled_loops, pointer
+from solvers.native import (
+    Floats2,
+    Pointer,
+    address_of,
+    compiled,
+    compiled_apart,
+    compiled_loops,
+    copy_bytes,
+    pointer,
+)
 
-CACHED_PATH = 1  # before it stands the anchor: the age in seconds at which that path holds
+_ANCHOR, LAST_PLACE, MEAN_SPEED, LAST_SPEED, CACHED_PATH = range(5)
+"""The decode cache: the age in seconds at which the path holds; of its first shared value, the
+end, and the rate over the horizon and at its end; and the path."""
 _SAME_TIME = 1e-10
 
 
@@ -85,7 +104,7 @@ def _decode(config: Configuration, packet: int) -> None:
     path, at, bits = cache_of(packet, CACHED_PATH), body_of(packet), config.protocol.bits
     # A plan is rolled out to the sender's next sample, when most receivers will use it.
     anchor = config.sample_times[sender_of(packet)] if kind == PLAN else 0.0
-    cache_of(packet, 0)[0] = anchor
+    cache_of(packet, 0)[_ANCHOR] = anchor
     if kind != PATH:
         _roll_out(config, packet, anchor, anchor, path)
     for row in range(kernels.shared + kernels.traits if kind in (PATH, MOTION) else 0):
@@ -96,6 +115,9 @@ def _decode(config: Configuration, packet: int) -> None:
         rise = path[first + 1] - path[first] if _goes_on(kernels, row, kind) else 0.0
         for node in range(1, steps + 1):
             path[first + node] = path[first] + (path[first + node] if kind == PATH else node * rise)
+    cache, last, step = cache_of(packet, 0), path[steps], model.block.step
+    cache[LAST_PLACE], cache[MEAN_SPEED] = last, (last - path[0]) / (steps * step)
+    cache[LAST_SPEED] = (last - path[steps - 1]) / step
 
 
 @compiled
@@ -103,7 +125,8 @@ def anchor_of(config: Configuration, packet: int) -> float:
     """The age in seconds at which a packet's cached path holds. The first call decodes it."""
     if is_first_reader(packet):
         _decode(config, packet)
-    return cache_of(packet, 0)[0]
+        mark_decoded(packet)
+    return cache_of(packet, 0)[_ANCHOR]
 
 
 @compiled
@@ -145,9 +168,7 @@ def predict(config: Configuration, packet: int, age: float, out: Floats2) -> Non
     elif late > _SAME_TIME or anchor == 0.0 or -age > _SAME_TIME:
         _slide(kernels, model.block, packet, late, out)
     else:
-        source, target = cache_of(packet, CACHED_PATH), pointer(out, 0)
-        for i in range(out.size):
-            target[i] = source[i]
+        copy_bytes(address_of(out), cache_address(packet, CACHED_PATH), 8 * out.size)
         if late < -_SAME_TIME:  # fresher than one sample: step back by the derivative
             for row in range(kernels.shared):
                 for node in range(model.block.steps + 1):

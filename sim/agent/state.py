@@ -32,6 +32,7 @@ class AgentState(Struct):
     # Listening. `neighbours.py` has the columns of the table.
     neighbour_count: int = 0
     neighbours: Ints2
+    next_review: int = NEVER  # before then, `forget` has nothing to do
     mail: Inbox  # messages of protocols, until these take them
     mail_kinds: int = 0  # a bit for each kind that it keeps
     reach: float  # neighbours that stay farther off are passed over

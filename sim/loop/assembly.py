@@ -32,8 +32,11 @@ if TYPE_CHECKING:
 
 
 class Assembly:
-    def __init__(self, fleet: Fleet, messaging: Messaging, store: Store) -> None:
-        self._fleet, self.states = fleet, StateFactory(fleet, messaging, store)
+    def __init__(self, fleet: Fleet, messaging: Messaging, store: Store, threads: int = 1) -> None:
+        """Planners share the room for a solve only with those on the same of the `threads`."""
+        self._factories = [StateFactory(fleet, messaging, store) for _ in range(threads)]
+        self._fleet, self.states = fleet, self._factories[0]
+        self.thread_of: list[int] = (fleet.rank * threads // len(fleet.specs)).tolist()
         self._load, controller = functools.cache(_load), fleet.scenario.controller
         self._has_shields = controller.shield
         self._plans_on_board = not controller.traits.solves_jointly
@@ -49,7 +52,9 @@ class Assembly:
 
     def planner(self, spec: AgentSpec, sends_plan: bool | None = None) -> Controller:
         """The paper's controller, unless the agent has its own."""
-        return self.own(spec, sends_plan) if spec.custom else Planner(self.states.state(spec))
+        if spec.custom:
+            return self.own(spec, sends_plan)
+        return Planner(self._factories[self.thread_of[spec.index]].state(spec))
 
     def own(
         self, spec: AgentSpec, sends_plan: bool | None, is_hosted: bool = False

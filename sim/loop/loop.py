@@ -20,6 +20,7 @@ from sim.loop.nodes import Node, Port
 from sim.loop.recording import Recording
 from sim.loop.sample import take_samples
 from sim.loop.stages import AgentStages
+from sim.loop.threads import Threads, thread_count
 from sim.loop.timetable import foreseen
 from sim.loop.timing import Periodic, Timing
 from sim.observations import new_measurement
@@ -87,12 +88,19 @@ class Loop:
         self.env, self.fleet, self.scene, self.network = env, fleet, world.scene, network
         controller = fleet.scenario.controller
         self._uses_network = controller.traits.uses_network
-        self.assembly = Assembly(fleet, scheme.messaging(fleet.scenario), network.store)
+        threads = thread_count(len(fleet.specs)) if controller.traits.is_self_contained else 1
+        self.threads = Threads(threads)
+        self.assembly = Assembly(fleet, scheme.messaging(fleet.scenario), network.store, threads)
         self.rendezvous, self._alarm = Rendezvous(env), Alarm(env)
         offsets = [spec.clock_offset * self._uses_network for spec in fleet.specs]
         self.recording = Recording(fleet, self.scene.logs, np.array(offsets, np.int64))
         self._sensor = _sensor_of(fleet)
-        self._measurement = new_measurement(fleet.models, len(offsets) * bool(self._sensor))
+        seen = len(offsets) * bool(self._sensor)
+        self._measurements = [new_measurement(fleet.models, seen) for _ in range(threads)]
+        self._inboxes = [
+            network.transit.inbox,
+            *(network.further_inbox() for _ in range(1, threads)),
+        ]
         self.scheme = scheme(self)
         self.nodes = list(map(self._make_node, fleet.specs, offsets))
         self.ranked = [self.nodes[spec.index] for spec in fleet.ranked]
@@ -244,7 +252,7 @@ class Loop:
 
     def _make_node(self, spec: AgentSpec, clock_offset: int) -> Node:
         make = self.scheme.controller if spec.is_controlled else self.assembly.announcer
-        agent = self.assembly.agent(spec, make(spec))
+        agent, thread = self.assembly.agent(spec, make(spec)), self.assembly.thread_of[spec.index]
         port = Port(
             index=spec.index,
             clock_offset=clock_offset,
@@ -253,11 +261,12 @@ class Loop:
             agent=agent.state,
             scene=self.scene,
             transit=self.network.transit,
-            measurement=self._measurement,
+            measurement=self._measurements[thread],
+            inbox=self._inboxes[thread],
         )
         kind = self.scheme.node_kind(spec) if spec.is_controlled else Node
         node = kind(spec, agent, port, self.network, self.recording, self._sensor)
-        node.phase *= self._uses_network
+        node.phase, node.thread = spec.phase * self._uses_network, thread
         return node
 
 

@@ -25,7 +25,8 @@ class Port(Struct):
     agent: AgentState
     scene: Scene
     transit: Transit
-    measurement: Measurement  # which all agents get in turn
+    measurement: Measurement  # this and the next are used by many agents in turn
+    inbox: Inbox
 
 
 class Node(AgentStages):
@@ -43,13 +44,13 @@ class Node(AgentStages):
         recording: Recording,
         sensor: Sensor | None,
     ) -> None:
-        super().__init__(agent.controller, port.measurement, network.transit.inbox, recording)
+        super().__init__(agent.controller, port.measurement, port.inbox, recording)
         self.spec, self.agent, self.port, self.sensor = spec, agent, port, sensor
         self.network, self.clock_offset = network, port.clock_offset
         self.solves = spec.is_controlled and not spec.custom  # with our solver
         self.is_on = False  # from its entry until it leaves
         self.is_in_batch = False  # and so has no process of its own
-        self.phase = spec.phase
+        self.phase, self.thread = spec.phase, 0
         self.leaves_at, self.stops_at = spec.leaves_at, min(spec.fails_at, spec.leaves_at)
         self.observed_at = self.acted_at = -1
 
@@ -139,7 +140,7 @@ def take_measurement(port: Port, now: int) -> None:
 @compiled
 def observe(port: Port, now: int, same_instant: bool) -> None:
     take_measurement(port, now)
-    collect(port.transit, port.index, now, same_instant)
+    collect(port.transit, port.index, now, same_instant, port.inbox)
 
 
 @compiled

@@ -14,11 +14,10 @@ from sim.results.logs import (
     NOBODY,
     RECOVERED,
     START_NOT_CONVERGED,
+    TABLES,
     Logs,
-    add_event,
-    crowded,
     log_event,
-    make_room,
+    make_log,
     new_row,
 )
 from sim.setup.fleet import Fleet
@@ -57,7 +56,7 @@ class Recorder(Struct):
 
 
 class Recording:
-    """The recorder as Python uses it, which makes room in the logs whenever they need it."""
+    """The recorder as Python uses it."""
 
     def __init__(self, fleet: Fleet, logs: Logs, clock_offsets: Ints1) -> None:
         names, solvers = fleet.shared + fleet.traits, len(fleet.specs) + 1
@@ -74,21 +73,28 @@ class Recording:
             values=len(names),
         )
 
+    def apart(self) -> Recorder:
+        """One with logs of its own, for another thread."""
+        empty = {name: make_log(getattr(self._logs, name).width) for name in TABLES}
+        return self.recorder.replaced(logs=self._logs.replaced(**empty))
+
+    def merge(self, other: Recorder) -> None:
+        for name in TABLES:
+            getattr(self._logs, name).take_over(getattr(other.logs, name))
+
     def solve(self, state: AgentState, now: int, seconds: float) -> None:
-        if record_solve.unchecked(self.recorder, state, now, seconds):
-            make_room(self._logs)
+        record_solve.unchecked(self.recorder, state, now, seconds)
 
     def rounds(self, count: int, primal: float, dual: float) -> None:
         """Add to the last solve's row how its negotiation went."""
-        log = self._logs.solver
-        log.rows[log.size - 1, -3:] = count, primal, dual
+        self._logs.solver.rows[-1, -3:] = count, primal, dual
 
     def switches(self, state: AgentState, now: int) -> None:
-        if state.beliefs.switch_count and record_switches.unchecked(self.recorder, state, now):
-            make_room(self._logs)
+        if state.beliefs.switch_count:
+            record_switches.unchecked(self.recorder, state, now)
 
     def event(self, now: int, agent: int, event: int, other: int = NOBODY) -> None:
-        add_event(self._logs, now, agent, other, event)
+        log_event(self._logs, now, agent, other, event)
 
 
 @compiled
@@ -207,18 +213,17 @@ def _log_snapshot(recorder: Recorder, agent: AgentState, now: int) -> None:
 
 
 @compiled
-def record_switches(recorder: Recorder, agent: AgentState, now: int) -> bool:
-    """Just after the agent has looked at its neighbours. Returns whether the logs need room."""
+def record_switches(recorder: Recorder, agent: AgentState, now: int) -> None:
+    """Just after the agent has looked at its neighbours."""
     for switch in range(agent.beliefs.switch_count):
         event = FALLBACK if agent.beliefs.switches[switch, 1] else RECOVERED
         log_event(recorder.logs, now, agent.index, agent.beliefs.switches[switch, 0], event)
     agent.beliefs.switch_count = 0
-    return crowded(recorder.logs)
 
 
 @compiled_apart
-def record_solve(recorder: Recorder, agent: AgentState, now: int, seconds: float) -> bool:
-    """Just after a solve that took so many seconds. Returns whether the logs need room."""
+def record_solve(recorder: Recorder, agent: AgentState, now: int, seconds: float) -> None:
+    """Just after a solve that took so many seconds."""
     logs, problem, index = recorder.logs, agent.problem, agent.index
     solver = index if index < recorder.clock_offsets.size else NOBODY
     record_switches(recorder, agent, now)
@@ -236,4 +241,3 @@ def record_solve(recorder: Recorder, agent: AgentState, now: int, seconds: float
     if logs.in_full and now >= recorder.next_snapshots[index]:
         _log_snapshot(recorder, agent, now)
         recorder.next_snapshots[index] = now - now % logs.snapshot_interval + logs.snapshot_interval
-    return crowded(logs)

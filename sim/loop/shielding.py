@@ -53,8 +53,7 @@ class Shielding:
         for index, statements in introductions.at_start([node.index for node in present]):
             self._filters[index].meet(statements, introductions.walls)
         for pair in introductions.too_close:
-            if logs.log_unproven(tables, 0, min(pair), max(pair), logs.AT_THE_START):
-                logs.make_room(tables)
+            logs.log_unproven(tables, 0, min(pair), max(pair), logs.AT_THE_START)
         return [self._watch()] if self._cars else []
 
     def wait_for_room(self, node: Node, tell: Callable[[Happening], None]) -> Process:
@@ -119,8 +118,7 @@ class Shielding:
         snapshot, interval = 0, scene.logs.snapshot_interval
         while True:
             yield Turn(env, 0, LAST)
-            if keep_watch.unchecked(watch, now := env.now):
-                logs.make_room(scene.logs)
+            keep_watch.unchecked(watch, now := env.now)
             if scene.logs.in_full and now >= snapshot:
                 self._roles.note(now / SECOND, scene.present)
                 snapshot = now - now % interval + interval

@@ -6,7 +6,7 @@ import numpy as np
 
 from sim.results import Column
 from solvers.continuation import STATUSES
-from solvers.native import Floats2, Pointer, Struct, compiled, pointer
+from solvers.native import Floats2, Pointer, Struct, call_method, compiled, doubles_at
 
 EVENTS = (
     "overtake",
@@ -29,6 +29,7 @@ EVENTS = (
 OVERTAKE, CONTACT, OFF_ROAD, FALLBACK, RECOVERED, DIED, OVERRUN, TIME_OUT = range(8)
 ENTERED, LEFT, VIOLATION, DIVERGED, START_NOT_CONVERGED, INFEASIBLE = range(8, 14)
 UNPROVEN, SUMO_COLLISION = range(14, len(EVENTS))
+_FIRST_ROWS = 256
 NOBODY = -1
 """The index of no agent. Logs hold index + 1, so it shows as 0, which tables leave empty."""
 
@@ -92,11 +93,31 @@ def event_columns(constraints: Sequence[str]) -> list[Column]:
 
 
 class Log(Struct):
-    """Python keeps `reserve` rows free, which is the most that one compiled call may add."""
+    """Its rows move when it grows, so compiled code reaches them by their address."""
 
-    rows: Floats2
-    reserve: int
+    width: int
     size: int = 0
+    capacity: int = 0
+    address: int = 0
+    identity: int = 0
+
+    def grow(self, needed: int = _FIRST_ROWS) -> None:
+        rows = np.zeros((max(2 * self.capacity, needed), self.width))
+        rows[: self.size] = self.rows if self.size else 0.0
+        self._rows = rows
+        self.capacity, self.address, self.identity = len(rows), rows.ctypes.data, id(self)
+
+    @property
+    def rows(self) -> Floats2:
+        return self._rows[: self.size]
+
+    def take_over(self, other: "Log") -> None:
+        """Move all rows of another to the end of this one."""
+        if count := other.size:
+            if self.size + count > self.capacity:
+                self.grow(self.size + count)
+            self._rows[self.size : self.size + count] = other.rows
+            self.size, other.size = self.size + count, 0
 
 
 class Logs(Struct):
@@ -111,26 +132,17 @@ class Logs(Struct):
     snapshot_interval: int
 
 
-def make_log(columns: Sequence[Column], reserve: int) -> Log:
-    return Log(rows=np.zeros((2 * reserve + 1024, len(columns))), reserve=reserve)
+TABLES = [name for name, (kind, _) in Logs.native_type.fields.items() if kind == Log.native_type]
 
 
-def make_room(logs: Logs) -> None:
-    for log in (logs.states, logs.solver, logs.couplings, logs.plans, logs.beliefs, logs.events):
-        if log.size + log.reserve > len(log.rows):
-            grown = np.zeros((2 * len(log.rows), log.rows.shape[1]))
-            grown[: log.size] = log.rows[: log.size]
-            log.rows = grown
-
-
-def add_event(logs: Logs, now: int, agent: int, other: int, event: int) -> None:
-    """`log_event` for Python, which makes room at once."""
-    if log_event(logs, now, agent, other, event):
-        make_room(logs)
+def make_log(width: int) -> Log:
+    log = Log(width=width)
+    log.grow()
+    return log
 
 
 def take_rows(log: Log, columns: Sequence[Column]) -> dict[str, np.ndarray]:
-    rows, log.size = log.rows[: log.size], 0
+    rows, log.size = log.rows, 0
     # Compiled code multiplies by 1e-9 where it should divide, and `time == 1.4` must hold.
     return {
         column.name: values.round(9) if isinstance(column, Clock) else values.astype(column.dtype)
@@ -139,42 +151,32 @@ def take_rows(log: Log, columns: Sequence[Column]) -> dict[str, np.ndarray]:
 
 
 @compiled
-def _is_short(log: Log) -> bool:
-    return log.size + log.reserve > log.rows.shape[0]
-
-
-@compiled
-def crowded(logs: Logs) -> bool:
-    """Whether Python must call `make_room` before the next compiled call."""
-    short = _is_short(logs.states) | _is_short(logs.solver) | _is_short(logs.couplings)
-    return short | _is_short(logs.plans) | _is_short(logs.beliefs) | _is_short(logs.events)
+def row_of(log: Log, number: int) -> Pointer:
+    """It holds until the log's next new row."""
+    return doubles_at(log.address + 8 * number * log.width)
 
 
 @compiled
 def new_row(log: Log, now: int, agent: int) -> Pointer:
     """A fresh row whose first two cells, time and agent, are filled."""
-    if log.size == log.rows.shape[0]:
-        raise OverflowError("more rows in one step than a log has room for")
-    row = pointer(log.rows, log.size * log.rows.shape[1])
+    if log.size == log.capacity:
+        call_method(log.identity, "grow")
+    row = row_of(log, log.size)
     log.size += 1
     row[0], row[1] = now / 1e9, agent + 1
     return row
 
 
 @compiled
-def log_event(logs: Logs, now: int, agent: int, other: int, event: int) -> bool:
-    """Returns `crowded`."""
+def log_event(logs: Logs, now: int, agent: int, other: int, event: int) -> None:
     row = new_row(logs.events, now, agent)
     row[2], row[3], row[4] = other + 1, event, _NO_CONSTRAINT
-    return crowded(logs)
 
 
 @compiled
-def log_unproven(logs: Logs, now: int, agent: int, other: int, breach: int) -> bool:
-    """Returns `crowded`."""
+def log_unproven(logs: Logs, now: int, agent: int, other: int, breach: int) -> None:
     row = new_row(logs.events, now, agent)
     row[2], row[3], row[4] = other + 1, UNPROVEN, _NO_CONSTRAINT - 1 - breach
-    return crowded(logs)
 
 
 @compiled

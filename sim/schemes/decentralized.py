@@ -52,7 +52,7 @@ class Decentralized(Scheme):
         batches = [] if self.fleet.demand else form_batches(present)
         for node in itertools.chain(*batches):
             node.is_in_batch = True
-        return [take_samples_together(self.env, batch) for batch in batches]
+        return [take_samples_together(self.env, batch, self.loop.threads) for batch in batches]
 
     def starts_jointly(self) -> bool:
         return self.fleet.shares_plans and self.fleet.scenario.controller.start == "joint"

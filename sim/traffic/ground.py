@@ -75,7 +75,8 @@ class Ground:
 
     def undecided_since(self) -> int:
         """The earliest time to which an event may yet be dated."""
-        return int(self._traffic.level_at.min())
+        traffic = self._traffic
+        return int(traffic.level_at[traffic.order[: traffic.count]].min(initial=NEVER))
 
     def figures(
         self, events: Mapping[int, int], now: int, entries: Mapping[int, float]
@@ -103,10 +104,15 @@ class RoadGround(Ground):
     def admit(self, present: Ints1) -> None:
         traffic = self._traffic
         places = [traffic.plants[index].state[0] for index in present.tolist()]
-        traffic.count = len(present)
+        before, stays = (
+            traffic.order[: traffic.count].copy(),
+            np.zeros(len(traffic.order) + 1, bool),
+        )
+        traffic.count, stays[present] = len(present), True
         traffic.order[: len(present)] = present[np.argsort(places, kind="stable")]
-        gone = ~np.isin(traffic.leads, present)
-        gone[np.setdiff1d(np.arange(len(gone)), present)] = True
+        leads = traffic.leads[before]
+        rows, slots = np.nonzero((leads != logs.NOBODY) & ~(stays[leads] & stays[before, None]))
+        gone = before[rows], slots
         traffic.leads[gone], traffic.level_at[gone] = logs.NOBODY, NEVER
 
     def figures(

@@ -15,8 +15,6 @@ from sim.traffic.ground import Ground
 from sim.world.truth import Truth
 from solvers.native import Floats1
 
-_MOST_NEAR = 250  # vehicles that one vehicle can touch, pass or be coupled to at once
-
 FIXED_COLUMNS = {
     "sizes": [logs.TIME, logs.AGENT, *(Column(name, np.float64, "m") for name in SIZES)],
     "limits": [
@@ -62,26 +60,12 @@ def lay_out_tables(
     }
 
 
-def make_logs(
-    fleet: Fleet, columns: dict[str, list[Column]], level: str, margins: int
-) -> logs.Logs:
-    """`margins` is how many the referee watches, other than those of all pairs."""
-    count, scenario = len(fleet.specs), fleet.scenario
-    pairs = count * min(count + 1, 2 * _MOST_NEAR + 1)
-    of_pairs = max(model.margins[1] for model in fleet.models) * min(pairs, 10**6) // 2
-    reserves = {"states": count, "solver": 2, "events": pairs + of_pairs + 3 * count + margins}
-    if level == "full":
-        nodes = count * scenario.controller.steps
-        reserves |= {
-            "couplings": pairs + 2 * len(fleet.graph.edges),
-            "plans": nodes,
-            "beliefs": count,
-        }
+def make_logs(fleet: Fleet, columns: dict[str, list[Column]], level: str) -> logs.Logs:
     return logs.Logs(
-        **{name: logs.make_log(table, reserves.get(name, 0)) for name, table in columns.items()},
+        **{name: logs.make_log(len(table)) for name, table in columns.items()},
         with_states=level != "summary",
         in_full=level == "full",
-        snapshot_interval=nanoseconds(scenario.snapshot_interval),
+        snapshot_interval=nanoseconds(fleet.scenario.snapshot_interval),
     )
 
 

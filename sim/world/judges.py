@@ -137,7 +137,9 @@ def choose_terms(assessment: Assessment, fleet: Fleet, present: Ints1) -> None:
         has_terms = np.array([coupling.compiled.has_terms for coupling in fleet.graph.couplings])
         controlled = np.array([spec.is_controlled for spec in fleet.specs])
         acts = has_terms[edges[:, 0]] & controlled[edges[:, 1:]].any(axis=1)
-        acts &= np.isin(edges[:, 1:], present).all(axis=1)
+        is_present = np.zeros(len(controlled), bool)
+        is_present[present] = True
+        acts &= is_present[edges[:, 1:]].all(axis=1)
         assessment.edges, assessment.edge_numbers = edges[acts], np.flatnonzero(acts)
 
 

@@ -1,6 +1,6 @@
 """One instant of the world: move every plant there, judge the way it came, and record it."""
 
-from sim.results.logs import DIVERGED, NOBODY, crowded, log_event
+from sim.results.logs import DIVERGED, NOBODY, log_event
 from sim.traffic.ground import watch
 from sim.world.assessment import Assessment, assess
 from sim.world.contacts import Contacts, watch_contacts
@@ -21,21 +21,21 @@ class Referee(Struct):
     contacts: Contacts
     assessment: Assessment
     growth: Floats3  # for each state its next mark, and the times at which it passed the last
-    has_failed: bool = False
 
 
 @compiled
 def tick(referee: Referee, now: int, is_last: bool) -> bool:
-    """True if Python has something to attend to.
+    """True if a plant has failed.
 
     A second call for one instant judges nothing, and shows who has entered or changed since.
     """
     scene, since = referee.scene, referee.scene.time
     active = scene.active[: scene.active_count]
+    has_failed = False
     for index in active:
         advance(scene.systems[index], now)
-        referee.has_failed |= scene.systems[index].failed != FINE
-    if referee.has_failed:
+        has_failed |= scene.systems[index].failed != FINE
+    if has_failed:
         return True
     if now > since:
         watch_contacts(referee.contacts, scene, (now - since) / SECOND)
@@ -58,7 +58,7 @@ def tick(referee: Referee, now: int, is_last: bool) -> bool:
             locate(scene, index)
         if is_sample and scene.logs.with_states and scene.open_rows[index] < 0:
             record(scene, index)
-    return crowded(scene.logs)
+    return False
 
 
 @compiled

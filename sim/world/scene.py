@@ -2,7 +2,7 @@
 
 import math
 
-from sim.results.logs import Logs, new_row
+from sim.results.logs import Logs, new_row, row_of
 from sim.traffic.ground import Traffic, lay_out, show
 from solvers.native import Floats1, Floats2, Ints1, Ints2, Pointer, Struct, compiled, pointer
 from vehicles.footprints import DIRECTION, LENGTH, RADIUS, WIDTH, X, Y, Z
@@ -89,7 +89,7 @@ def locate(scene: Scene, index: int) -> None:
 def record(scene: Scene, index: int) -> None:
     scene.open_rows[index] = scene.logs.states.size
     row, state = new_row(scene.logs.states, scene.time, index), scene.plants[index].state
-    pose = scene.logs.states.rows.shape[1] - scene.pose_columns
+    pose = scene.logs.states.width - scene.pose_columns
     for i in range(2, pose):
         row[i] = math.nan
     for i in range(state.size):
@@ -101,6 +101,6 @@ def record(scene: Scene, index: int) -> None:
 
 @compiled
 def _write_inputs(scene: Scene, index: int) -> None:
-    row, held = scene.logs.states.rows[scene.open_rows[index]], scene.plants[index].held
+    row, held = row_of(scene.logs.states, scene.open_rows[index]), scene.plants[index].held
     for i in range(held.size):
         row[scene.input_columns[index, i]] = held[i]

@@ -33,6 +33,11 @@ def measure(scene: Scene, index: int, now: int, noise: Floats1, measurement: Mea
 
 
 @compiled
+def _noise(deviation: float, seed: int, stream: int, index: int, other: int, now: int) -> float:
+    return deviation * normal(seed, stream, index, other, now) if deviation else 0.0
+
+
+@compiled
 def _see(scene: Scene, sensor: Sensor, index: int, other: int, now: int, out: Floats1) -> None:
     motion, footprint = scene.traffic.motion[other], scene.footprints[other]
     since = (now - scene.traffic.shown_at[other]) / SECOND
@@ -40,13 +45,13 @@ def _see(scene: Scene, sensor: Sensor, index: int, other: int, now: int, out: Fl
     out[observations.LENGTH], out[observations.WIDTH] = footprint[LENGTH], footprint[WIDTH]
     for axis in range(2):
         stream = _SENSOR_STREAM + 2 * axis
-        error = sensor.position_noise * normal(scene.seed, stream, index, other, now)
+        error = _noise(sensor.position_noise, scene.seed, stream, index, other, now)
         out[ALONG + axis] = motion[axis] + since * motion[3 + axis] + error
-        error = sensor.speed_noise * normal(scene.seed, stream + 1, index, other, now)
+        error = _noise(sensor.speed_noise, scene.seed, stream + 1, index, other, now)
         out[ALONG_SPEED + axis] = motion[3 + axis] + error
     # The heading is that of the line between two ends, each of which is seen with noise.
     deviation = math.sqrt(2.0) * sensor.position_noise / footprint[LENGTH]
-    out[HEADING] = motion[2] + deviation * normal(scene.seed, _SENSOR_STREAM + 4, index, other, now)
+    out[HEADING] = motion[2] + _noise(deviation, scene.seed, _SENSOR_STREAM + 4, index, other, now)
 
 
 @compiled

@@ -43,9 +43,7 @@ class World:
         self.has_late_tables = bool(self._entries or fleet.demand)
         """Whether who came when is known only at the end."""
         self.columns = self._logged | columns.FIXED_COLUMNS
-        margins = sum(sum(spec.model.margins) for spec in fleet.specs)
-        margins += sum(fleet.graph.interactions[i].constraints for i in fleet.graph.edges[:, 0])
-        self.logs = columns.make_logs(fleet, self._logged, level, margins)
+        self.logs = columns.make_logs(fleet, self._logged, level)
         self.scene = self._make_scene(stations)
         self._referee = Referee(
             scene=self.scene,
@@ -68,7 +66,7 @@ class World:
         referee, advance, now = self._referee, tick.unchecked, 0
         while True:
             if advance(referee, now, now == end):
-                self._attend(now)
+                self._raise_failure(now)
             if now == due[-1] and (happenings := timetable.get(due.pop())):
                 self._let_happen(happenings, now, now == end)
             if now == end:
@@ -146,9 +144,8 @@ class World:
                 "can keep, so its cost and gaps are rough; shorten the sample time"
             )
 
-    def _attend(self, now: int) -> None:
-        logs.make_room(self.logs)
-        for index in range(self.scene.count) if self._referee.has_failed else ():
+    def _raise_failure(self, now: int) -> None:
+        for index in range(self.scene.count):
             if failure := self._plants.failure(index, now):
                 if type(failure) is ArithmeticError:
                     logs.log_event(self.logs, now, index, logs.NOBODY, logs.DIVERGED)
@@ -189,7 +186,7 @@ class World:
         if (scene.present != before).any():
             self._regroup(self._ranked[scene.present[self._ranked] == 1])
         if tick.unchecked(self._referee, now, is_last):
-            self._attend(now)
+            self._raise_failure(now)
 
     def _resize(self, index: int, size: Size) -> None:
         track = self._plants.each[index].track
@@ -199,14 +196,14 @@ class World:
         self.scene.present[index] = 1
         self._plants.enter(index, now)
         if now:
-            logs.add_event(self.logs, now, index, logs.NOBODY, logs.ENTERED)
+            logs.log_event(self.logs, now, index, logs.NOBODY, logs.ENTERED)
 
     def _leave(self, index: int, now: int) -> None:
         if not self.scene.present[index]:  # it was never let in
             return
         self.scene.present[index] = 0
         self._plants.leave(index)
-        logs.add_event(self.logs, now, index, logs.NOBODY, logs.LEFT)
+        logs.log_event(self.logs, now, index, logs.NOBODY, logs.LEFT)
 
     def _regroup(self, present: Ints1) -> None:
         scene = self.scene

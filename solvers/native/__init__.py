@@ -34,6 +34,15 @@ from solvers.native.memory import (
     store_single,
 )
 from solvers.native.pointers import Pointer, doubles_from, doubles_on_stack, pointer
+from solvers.native.sharing import (
+    atomic_add,
+    atomic_load,
+    atomic_swap,
+    call_method,
+    call_unlocked,
+    place_of,
+    prefetch,
+)
 from solvers.native.structs import Floats1, Floats2, Floats3, Ints1, Ints2, Ints3, Struct
 from solvers.native.waiting import compiling_told
 
@@ -49,8 +58,13 @@ __all__ = [
     "Pointer",
     "Struct",
     "address_of",
+    "atomic_add",
+    "atomic_load",
+    "atomic_swap",
     "cache_folder",
     "call_c",
+    "call_method",
+    "call_unlocked",
     "compiled",
     "compiled_apart",
     "compiled_finite",
@@ -68,7 +82,9 @@ __all__ = [
     "load_int",
     "load_short",
     "load_single",
+    "place_of",
     "pointer",
+    "prefetch",
     "smaller",
     "store_byte",
     "store_double",

@@ -83,7 +83,8 @@ class Slot:
             address, filler = (cgutils.gep_inbounds(builder, words, 0, i) for i in (0, 1))
             if not is_filled:
                 with cgutils.if_unlikely(builder, cgutils.is_null(builder, builder.load(address))):
-                    _call_python(context, builder, builder.load(filler))
+                    fill = builder.load(filler)
+                    call_python(context, builder, lambda api: api.call_function_objargs(fill, ()))
             return call(context, builder, builder.load(address), signature, arguments)
 
         cpu_target.target_context.insert_func_defn([(lower, self, signature.args)])
@@ -100,13 +101,16 @@ def slot_named(symbol: str, find: Callable[[], int]) -> Slot:
     return _slots[symbol]
 
 
-def _call_python(context: Any, builder: Any, function: Any) -> None:
-    """Compiled code never gives up the interpreter's lock, so it need not take it."""
+def call_python(context: Any, builder: Any, invoke: Callable[[Any], Any]) -> None:
+    """The caller may have given up the interpreter's lock."""
     python = context.get_python_api(builder)
-    result = python.call_function_objargs(function, ())
-    with cgutils.if_unlikely(builder, cgutils.is_null(builder, result)):
-        context.call_conv.return_exc(builder)
+    lock = python.gil_ensure()
+    result = invoke(python)
+    has_failed = cgutils.is_null(builder, result)
     python.decref(result)
+    python.gil_release(lock)
+    with cgutils.if_unlikely(builder, has_failed):
+        context.call_conv.return_exc(builder)
 
 
 class Callback:

@@ -10,7 +10,7 @@ import functools
 import operator
 import struct
 import typing
-from typing import Annotated, Any, ClassVar, dataclass_transform
+from typing import Annotated, Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 from llvmlite import ir
@@ -114,6 +114,11 @@ class Struct:
         kind: Any = type(self)
         kind.__init__ = constructor_of(kind.native_type.fields, kind._defaults, kind.__name__)
         kind.__init__(self, **values)
+
+    def replaced(self, **changes: Any) -> Self:
+        """A new one with the same fields, and so the same arrays, but for the `changes`."""
+        fields = {name: getattr(self, name) for name in self.native_type.fields}
+        return type(self)(**fields | changes)
 
     def __reduce__(self) -> Any:
         raise TypeError("a structure holds addresses, so it cannot be copied or pickled")

@@ -97,7 +97,7 @@ class Replay:
         carried = np.hstack([problem.plan, problem.rate, block.applied, block.state_rate])
         packets = inbox.packets[: inbox.count].copy()
         for packet in packets:
-            retain(packet)
+            retain(packet, 1)
         Planner(self.state).sample(measurement, inbox)
         paths = problem.space.neighbour_paths[: len(packets)].copy()
         self._rows.append((carried, packets, block.state.copy(), paths, block.applied.copy()))
@@ -120,7 +120,7 @@ def _deliver(tape: _Tape, row: int) -> None:
     tape.inbox.count = tape.packets.shape[1]
     for entry in range(tape.inbox.count):
         tape.inbox.packets[entry] = packet = tape.packets[row, entry]
-        retain(packet)
+        retain(packet, 1)
         if entry == 0:  # as if it were new
             rewrite(packet, sender_of(packet), content_of(packet), size_of(packet))
 

@@ -54,7 +54,9 @@ class Bench:
         if self.network.before_collect:
             self.network.before_collect()
         inbox = self.network.transit.inbox
-        collect(self.network.transit, receiver, self.env.now, same_instant)
+        collect(
+            self.network.transit, receiver, self.env.now, same_instant, self.network.transit.inbox
+        )
         packets = inbox.packets[: inbox.count].tolist()
         arrived = [read(packet) for packet in packets]
         for packet in packets:

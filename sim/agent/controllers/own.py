@@ -1,11 +1,11 @@
 """A user's own controller, as a plain Python class, in the place of the paper's solver."""
 
 import copy as copying
-import inspect
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
 from numbers import Integral, Real
 from time import perf_counter
+from types import GeneratorType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,20 +14,21 @@ from network.packets import EVERYONE, Inbox, put, reserve
 from sim.agent import neighbours
 from sim.agent.controllers.base import DONE, UnusableAnswer
 from sim.agent.controllers.mpc import Planner, tell_plan
-from sim.agent.controllers.view import Message, View, view_of
+from sim.agent.controllers.view import Message, View, Viewer
 from sim.agent.neighbours import gather
 from sim.agent.plans import apply_after
 from sim.agent.state import AgentState, take
 from sim.agent.wire import payloads
 from sim.agent.wire.layout import DATA, PATH, WORD
-from sim.agent.wire.writing import broadcast_plan
+from sim.agent.wire.writing import broadcast_plan, extend_path
 from sim.clock import NEVER, SECOND, nanoseconds
 from sim.errors import brief, suggestion
 from sim.inputs.plugins import user_error
 from sim.observations import Measurement
 from solvers.kernels import CompiledModel
-from solvers.native import Compiled, compiled, pointer
+from solvers.native import Compiled, Floats1, Struct, compiled, pointer
 from solvers.optimality import evaluate, linearise
+from solvers.variant import PLAIN
 from solvers.vectors import copy, dot
 
 _MOST_SENT, _MOST_BYTES = 100_000, 16 * payloads.LARGEST  # without a wait in between
@@ -38,6 +39,10 @@ class OwnClass(NamedTuple):
     """As the scenario names it."""
     kind: type
     options: Mapping[str, Any]
+
+
+class _Answer(Struct):
+    plan: Floats1
 
 
 class OwnController(Planner):
@@ -59,12 +64,14 @@ class OwnController(Planner):
     ) -> None:
         super().__init__(state)
         self._path, _, self._name = own.reference.rpartition(":")
-        self._path, self._sensor_range = self._path or own.reference, sensor_range
+        self._path, self._viewer = self._path or own.reference, Viewer(state, models, sensor_range)
+        self._inputs = tuple(models[state.index].inputs)
         self._models, self._sends_plan, self.seconds = models, sends_plan, 0.0
         self._room_for_plan, self._now, self._sent = 8 * state.outbox.words.size, 0, 0
         self._has_sent = self.has_told_plan = False
         self.answer = state.problem.plan.copy()
         """The last plan, before the limits clipped it."""
+        self._given = _Answer(plan=self.answer)
         state.mail_kinds |= 1 << DATA
         try:
             self.instance = own.kind(**copying.deepcopy(own.options))
@@ -76,13 +83,12 @@ class OwnController(Planner):
 
     def look(self, measurement: Measurement, inbox: Inbox) -> View:
         self.perceive(measurement, inbox)
-        post = self._arrived(), self._send
-        return view_of(self.state, measurement, self._models, self._sensor_range, *post)
+        return self._viewer.view(measurement, self._arrived(), self._send)
 
     def sample(self, measurement: Measurement, inbox: Inbox) -> int:
         view, self.seconds = self.look(measurement, inbox), 0.0
         answer = self._call(self.instance.control, view)
-        if not inspect.isgenerator(answer):
+        if type(answer) is not GeneratorType:
             return self._finish(answer)
         self._waiting: Generator[Any, Any, Any] = answer
         return self._go_on(None)
@@ -94,21 +100,24 @@ class OwnController(Planner):
     def tell_path(self, measurement: Measurement) -> None:
         """Put in the outbox where its last plan leads from the present state."""
         reserve(self.state.outbox, 2 * WORD + self.state.config.spare_path.nbytes)
-        _tell_path.unchecked(self.state, measurement)
+        _tell_path.unchecked(
+            self.state, measurement, self._models[self.state.index].variant == PLAIN
+        )
 
     def resume(self, measurement: Measurement, inbox: Inbox) -> int:
         self.perceive(measurement, inbox)
         return self._go_on(self._arrived())
 
     def perceive(self, measurement: Measurement, inbox: Inbox) -> None:
-        super().perceive(measurement, inbox)
+        Planner.perceive(self, measurement, inbox)
         self._now, self._sent = measurement.time, 0
 
     def _arrived(self) -> list[Message]:
-        mail = neighbours.take_mail(self.state, DATA) if self.state.mail.count else ()
+        if not self.state.mail.count:
+            return []
         return [
             Message(sender + 1, stamp / SECOND, payloads.decode(body))
-            for sender, stamp, body in mail
+            for sender, stamp, body in neighbours.take_mail(self.state, DATA)
         ]
 
     def _call(self, function: Callable[[Any], Any], argument: Any) -> Any:
@@ -153,25 +162,36 @@ class OwnController(Planner):
             put(state.outbox, message, EVERYONE if to is None else int(to) - 1)
 
     def _finish(self, answer: Any) -> int:
-        state = self.state
-        try:
-            state.problem.plan[:] = self.answer = self.plan_of(answer).ravel()
-        except ValueError as error:
-            raise self._fault(f"returned {error}") from None
+        state, is_held = self.state, self._take_input(answer)
+        if not is_held:
+            try:
+                self.answer[:] = self.plan_of(answer).ravel()
+            except ValueError as error:
+                raise self._fault(f"returned {error}") from None
         if (sends_plan := self._sends_plan) is None:
             sends_plan = bool(getattr(self.instance, "sends_plan", not self._has_sent))
         if sends_plan:
             reserve(state.outbox, self._room_for_plan)
             self.has_told_plan = True
-        _commit.unchecked(state, sends_plan)
+        _commit.unchecked(state, self._given, is_held, sends_plan)
         return DONE
+
+    def _take_input(self, answer: Any) -> bool:
+        """The usual answer is a number for each input's name, and goes to the first node."""
+        if type(answer) is not dict or len(answer) != len(self._inputs):
+            return False
+        for column, name in enumerate(self._inputs):
+            if not (isinstance(value := answer.get(name), float) and math.isfinite(value)):
+                return False
+            self.answer[column] = value
+        return True
 
     def _fault(self, problem: str) -> UnusableAnswer:
         return UnusableAnswer(f"{self._path}: {self._name}.control {problem}")
 
     def plan_of(self, answer: Any) -> np.ndarray:
         """A row of inputs for each node. A `ValueError` continues the words "it returned"."""
-        names = list(self._models[self.state.index].inputs)
+        names = list(self._inputs)
         steps = self.state.problem.blocks[0].steps
         plan = np.empty((steps, len(names)))
         if isinstance(answer, Mapping):
@@ -221,9 +241,12 @@ def _limit_plan(agent: AgentState) -> None:
 
 
 @compiled
-def _commit(agent: AgentState, sends_plan: bool) -> None:
+def _commit(agent: AgentState, answer: _Answer, is_held: bool, sends_plan: bool) -> None:
     """What a planner does after its solve, for a plan that came from elsewhere."""
-    problem = agent.problem
+    problem, inputs = agent.problem, agent.inputs.size
+    for place in range(inputs, answer.plan.size if is_held else 0):
+        answer.plan[place] = answer.plan[place - inputs]
+    copy(problem.plan, answer.plan, answer.plan.size)
     _limit_plan(agent)
     evaluate(problem, problem.plan, True)
     linearise(problem)
@@ -234,8 +257,10 @@ def _commit(agent: AgentState, sends_plan: bool) -> None:
 
 
 @compiled
-def _tell_path(agent: AgentState, measurement: Measurement) -> None:
+def _tell_path(agent: AgentState, measurement: Measurement, is_plain: bool) -> None:
     take(agent, measurement)
     gather(agent, agent.problem, agent.time, agent.reach)
     evaluate(agent.problem, agent.problem.plan, True)
+    if is_plain:
+        extend_path(agent, 0)
     broadcast_plan(agent, PATH)

@@ -1,5 +1,6 @@
 """What an own controller is shown at a sample."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +12,8 @@ from sim.clock import SECOND
 from sim.observations import Measurement
 from solvers.kernels import CompiledModel
 from solvers.native import Floats1
+
+_new, _fill = object.__new__, object.__setattr__
 
 
 @dataclass(frozen=True)
@@ -78,38 +81,86 @@ class View:
         return vars(self) | {"_send": None}
 
 
-def view_of(
-    agent: AgentState,
-    measurement: Measurement,
-    models: Sequence[CompiledModel],
-    sensor_range: float,
-    inbox: list[Message],
-    send: Callable[[Any, Any], None],
-) -> View:
-    beliefs, space, block = agent.beliefs, agent.problem.space, agent.problem.blocks[0]
-    count, model = space.neighbour_count, models[agent.index]
-    paths = space.neighbour_paths[:count, :, : block.steps].copy()
+class Viewer:
+    """Makes one agent's views.
 
-    def named(other: int, path: np.ndarray) -> dict[str, Floats1]:
-        return dict(zip(models[other].shared + models[other].traits, path, strict=False))
+    It fills each record's attributes at once: a frozen class's constructor sets them one by one,
+    which would be a third of a classical controller's step.
+    """
 
-    heard = zip(beliefs.others[:count].tolist(), beliefs.ages, beliefs.sensed, paths, strict=False)
-    seen = measurement.detections[: measurement.detection_count].tolist()
-    return View(
-        time=agent.time / SECOND,
-        agent=agent.index + 1,
-        state=dict(zip(model.states, block.state.tolist(), strict=True)),
-        inputs=dict(zip(model.inputs, block.applied.tolist(), strict=True)),
-        parameters=dict(zip(model.parameters, block.parameters.tolist(), strict=True)),
-        neighbours=tuple(
-            Neighbour(other + 1, float(age), float(sensed), named(other, path))
-            for other, age, sensed, path in heard
-        ),
-        ahead=block.step * np.arange(block.steps, dtype=np.float64),
-        sample_time=block.sample_time,
-        message_interval=agent.config.protocol.interval / SECOND or block.sample_time,
-        sensor_range=sensor_range,
-        detections=tuple(Detection(int(row[0]) + 1, *row[1:]) for row in sorted(seen)),
-        inbox=inbox,
-        _send=send,
-    )
+    def __init__(
+        self, agent: AgentState, models: Sequence[CompiledModel], sensor_range: float
+    ) -> None:
+        self._agent, self._models, model = agent, models, models[agent.index]
+        self._block = block = agent.problem.blocks[0]
+        self._names = tuple(model.states), tuple(model.inputs), tuple(model.parameters)
+        self._nodes = np.arange(block.steps, dtype=np.float64)
+        self._step, self._parameter_bytes = math.nan, b"unseen"
+        self._number, self._sensor_range = agent.index + 1, sensor_range
+        self._interval = agent.config.protocol.interval / SECOND
+
+    def view(
+        self, measurement: Measurement, inbox: list[Message], send: Callable[[Any, Any], None]
+    ) -> View:
+        block, (states, inputs, parameters) = self._block, self._names
+        if (step := block.step) != self._step:
+            self._step, self._ahead = step, step * self._nodes
+        if (content := block.parameters.tobytes()) != self._parameter_bytes:
+            self._parameters = dict(zip(parameters, block.parameters.tolist(), strict=True))
+            self._parameter_bytes = content
+        fields = {
+            "time": self._agent.time / SECOND,
+            "agent": self._number,
+            "state": dict(zip(states, block.state.tolist())),  # noqa: B905
+            "inputs": dict(zip(inputs, block.applied.tolist())),  # noqa: B905
+            "parameters": self._parameters.copy(),
+            "neighbours": self._neighbours(),
+            "ahead": self._ahead.copy(),
+            "sample_time": (sample_time := block.sample_time),
+            "message_interval": self._interval or sample_time,
+            "sensor_range": self._sensor_range,
+            "detections": _detections(measurement),
+            "inbox": inbox,
+            "_send": send,
+        }
+        _fill(view := _new(View), "__dict__", fields)
+        return view
+
+    def _neighbours(self) -> tuple[Neighbour, ...]:
+        beliefs, space, models = self._agent.beliefs, self._agent.problem.space, self._models
+        if not (count := space.neighbour_count):
+            return ()
+        paths = space.neighbour_paths[:count, :, : self._nodes.size].copy()
+        heard = (
+            column[:count].tolist() for column in (beliefs.others, beliefs.ages, beliefs.sensed)
+        )
+        return tuple(
+            Neighbour(
+                other + 1,
+                age,
+                sensed,
+                dict(zip(models[other].shared + models[other].traits, path, strict=False)),
+            )
+            for other, age, sensed, path in zip(*heard, paths, strict=True)
+        )
+
+
+def _detections(measurement: Measurement) -> tuple[Detection, ...]:
+    if not (count := measurement.detection_count):
+        return ()
+    rows, seen = measurement.detections[:count].tolist(), []
+    rows.sort()
+    for other, s, y, s_rate, y_rate, heading, length, width in rows:
+        fields = {
+            "agent": int(other) + 1,
+            "s": s,
+            "y": y,
+            "s_rate": s_rate,
+            "y_rate": y_rate,
+            "heading": heading,
+            "length": length,
+            "width": width,
+        }
+        _fill(detection := _new(Detection), "__dict__", fields)
+        seen.append(detection)
+    return tuple(seen)

@@ -61,7 +61,7 @@ class OpenWorld(World):
         self._news.append(Happening(now, Kind.RETARGET, index, targets))
 
     def note_collision(self, now: int, first: int, second: int) -> None:
-        logs.add_event(self.logs, now, first, second, logs.SUMO_COLLISION)
+        logs.log_event(self.logs, now, first, second, logs.SUMO_COLLISION)
 
     def close(self) -> None:
         super().close()

@@ -13,7 +13,6 @@ from sim.results.logs import (
     STRAYED,
     TOO_FAST,
     TOO_LARGE,
-    crowded,
     log_unproven,
 )
 from sim.setup.fleet import Fleet
@@ -124,8 +123,8 @@ def _breach(watch: Watch, rear: int, front: int, lap: float, apart: float, way: 
 
 
 @compiled
-def keep_watch(watch: Watch, now: int) -> bool:
-    """Log each pair that is outside the claim. Returns whether the logs need room."""
+def keep_watch(watch: Watch, now: int) -> None:
+    """Log each pair that is outside the claim."""
     traffic, terms = watch.traffic, watch.terms
     order = traffic.order[: traffic.count]
     longest = 0.0
@@ -150,4 +149,3 @@ def keep_watch(watch: Watch, now: int) -> bool:
             breach = _breach(watch, rear, front, lap, apart + lap * terms.lap, way)
             if breach != _NONE:
                 log_unproven(traffic.logs, now, min(rear, front), max(rear, front), breach)
-    return crowded(traffic.logs)
