@@ -56,11 +56,11 @@ class Block(Struct):
     costate: Floats2  # of the last linearisation, where couplings drive the states
 
 
-class Link(Struct):
+class PartnerTerm(Struct):
     """How one coupling enters a block, and what it costs there."""
 
     weight: float = 1.0  # may differ on the two sides of a pair: right of way
-    stiffness: float = 1.0  # scales the Hessian only, to shorten steps that many take at once
+    hessian_scale: float = 1.0  # shortens steps that many take at once
     shift: Floats1  # added to this agent's position, to break a tie
     bounds: int = 0  # the address of its exact constraints
     cost: float = 0.0
@@ -126,16 +126,16 @@ class Kernels(Struct):
     """(state, plan, rate, age, out): the path of the plan U + age·U̇, with its derivative."""
     rollout: Callable[[Block, Pointer, bool], float]
     """(plan, refresh traits): fill `path`, forget the couplings, and return the own cost."""
-    couple_pair: Callable[[Block, Pointer, Link], float]
-    """(the other's path, link): add the barrier and its derivatives; return the least C."""
-    couple_sum: Callable[[Block, Pointer, Link], float]
+    couple_pair: Callable[[Block, Pointer, PartnerTerm], float]
+    """(the other's path, term): add the barrier and its derivatives; return the least C."""
+    couple_sum: Callable[[Block, Pointer, PartnerTerm], float]
     linearise: Callable[[Block, Pointer, Pointer], float]
     """(plan, out): F and the stage derivatives. Returns Σ F² / diag(∂F/∂u)."""
     forward: Callable[[Block, Pointer, float], None]
     """(direction, moving): the first half of a product, as far as the variation of `path`."""
-    cross_pair: Callable[[Block, Pointer, Link], None]
-    """(the other's path, link): add the effect of the other's variation."""
-    cross_sum: Callable[[Block, Pointer, Link], None]
+    cross_pair: Callable[[Block, Pointer, PartnerTerm], None]
+    """(the other's path, term): add the effect of the other's variation."""
+    cross_sum: Callable[[Block, Pointer, PartnerTerm], None]
     backward: Callable[[Block, Pointer, float, Pointer], None]
     """(direction, moving, out): F_U·direction + moving·(F_x ẋ + F_p ṗ)."""
     factorise: Callable[[Block, float], bool]

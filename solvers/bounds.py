@@ -12,7 +12,7 @@ import numpy as np
 from solvers.blocks import Barrier
 from solvers.native import Floats3, Pointer, compiled
 
-VALUE, PRICE, PENALTY, ALLOWANCE, BEFORE, COMPLIANCE, BOOST, MISS = range(8)
+VALUE, MULTIPLIER, PENALTY, ALLOWANCE, BEFORE, COMPLIANCE, BOOST, MISS = range(8)
 """C, λ and ρ; the part of C that is a margin or left to others; and what `multipliers` keeps."""
 FIELDS = 8
 
@@ -36,15 +36,15 @@ def force_at(pull: float, penalty: float, smoothing: float) -> tuple[float, floa
 
 @compiled
 def term_at(
-    value: float, price: float, penalty: float, smoothing: float, is_equality: bool
+    value: float, multiplier: float, penalty: float, smoothing: float, is_equality: bool
 ) -> tuple[float, float, float]:
     """The term, its force and its curvature."""
-    pull = price - penalty * value
+    pull = multiplier - penalty * value
     force, bend = (pull, penalty) if is_equality else force_at(pull, penalty, smoothing)
     if force == pull:
-        cost = -0.5 * value * (price + force)
+        cost = -0.5 * value * (multiplier + force)
     else:
-        cost = 0.5 * (force - price) * (force + price) / penalty
+        cost = 0.5 * (force - multiplier) * (force + multiplier) / penalty
     if smoothing * penalty > 0.0 and not is_equality:
         cost += smoothing * math.log(force)
     return cost, force, bend
@@ -56,9 +56,9 @@ def bound_terms(
 ) -> tuple[float, float, float]:
     """Note C in the entry that begins at `at`, and give the term with its two derivatives."""
     bounds[at + VALUE] = value
-    price, penalty = bounds[at + PRICE], barrier.enforced * bounds[at + PENALTY]
+    multiplier, penalty = bounds[at + MULTIPLIER], barrier.enforced * bounds[at + PENALTY]
     if penalty == 0.0:
         return 0.0, 0.0, 0.0
     value -= bounds[at + ALLOWANCE]
-    cost, force, bend = term_at(value, price, penalty, barrier.smoothing, is_equality)
+    cost, force, bend = term_at(value, multiplier, penalty, barrier.smoothing, is_equality)
     return cost, -force, bend

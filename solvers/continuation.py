@@ -36,7 +36,7 @@ def _solve_for_rate(problem: Problem) -> bool:
     multiply(problem, problem.rate, 1.0, left)
     add_scaled(left, problem.tuning.zeta, space.residual)
     scale(left, -1.0)
-    if problem.factorised and problem.count == 1:
+    if problem.factorised and problem.is_inverted:
         precondition(problem, left, correction)  # exact, so GMRES has nothing to add
         add_scaled(problem.rate, 1.0, correction)
         return True

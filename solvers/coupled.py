@@ -6,7 +6,7 @@ back. Driven blocks go node by node, with the forces passed along the edges in b
 
 import math
 
-from solvers.blocks import ALL_NODES, stay_apart
+from solvers.blocks import ALL_NODES
 from solvers.graph import (
     EDGE,
     FIRST_BOUND,
@@ -20,8 +20,9 @@ from solvers.graph import (
     Graph,
 )
 from solvers.interactions import OTHER, TIME
-from solvers.native import Floats1, Ints1, Pointer, compiled, pointer
-from solvers.rows import after_stiffness, stiffness_row
+from solvers.native import Floats1, Ints1, Pointer, address_of, compiled, doubles_at, pointer
+from solvers.native.lanes import LANES, lanes_of, load_lanes, multiply_add, store_lanes
+from solvers.rows import after_hessian, hessian_row
 
 _FORCE, _VARIED_FORCE, _VARIED_COSTATE = range(3)
 
@@ -29,20 +30,26 @@ _FORCE, _VARIED_FORCE, _VARIED_COSTATE = range(3)
 @compiled
 def _driven_row(graph: Graph, index: int, group: int) -> int:
     """Where a group of `solvers.rows` begins."""
-    return after_stiffness(graph.kernels[index].shared) + group * graph.kernels[index].states
+    return after_hessian(graph.kernels[index].shared) + group * graph.kernels[index].states
 
 
 @compiled
-def _path_at(graph: Graph, place: int, offset: int) -> Pointer:
+def path_at(graph: Graph, place: int, offset: int) -> Pointer:
     if place < graph.count:
         return pointer(graph.blocks[place].path, offset)
     return pointer(graph.neighbour_paths[place - graph.count], offset)
 
 
 @compiled
-def _add(target: Pointer, factor: float, source: Pointer, count: int) -> None:
-    for k in range(count):
-        target[k] += factor * source[k]
+def _work_at(graph: Graph, index: int, row: int, node: int) -> Pointer:
+    return pointer(graph.blocks[index].work, row * graph.ones.size + node)
+
+
+@compiled
+def _add(target: Pointer, source: Pointer, count: int) -> None:
+    for at in range(0, count, LANES):  # rows are padded, and zero past the horizon
+        total = multiply_add(lanes_of(1.0), load_lanes(source, at), load_lanes(target, at))
+        store_lanes(target, at, total)
 
 
 @compiled
@@ -56,16 +63,16 @@ def _clear(graph: Graph, group: int) -> None:
     for index in graph.driven:
         work = graph.blocks[index].work
         rows = pointer(work, _driven_row(graph, index, group) * work.shape[1])
-        for i in range(graph.kernels[index].states * work.shape[1]):
-            rows[i] = 0.0
+        for at in range(0, graph.kernels[index].states * work.shape[1], LANES):
+            store_lanes(rows, at, lanes_of(0.0))
 
 
 @compiled
 def connect(graph: Graph, neighbours: Ints1) -> None:
-    """Find the edges whose ends are both at hand, given the agents behind the neighbours' paths."""
+    """Find the declared edges with both ends at hand, given who is behind the neighbours' paths."""
     edges, live, count, slot = graph.edges, graph.live, 0, 0
     graph.driving_count, graph.in_step = 0, False
-    for edge in range(edges.shape[0]):
+    for edge in range(graph.declared):
         me, other, found = edges[edge, MY_BLOCK], edges[edge, THEIR_BLOCK], -1
         for _ in range(neighbours.size if min(me, other) < 0 else 0):
             if neighbours[slot] == edges[edge, OUTSIDER]:  # both lists are mostly in one order
@@ -84,34 +91,24 @@ def connect(graph: Graph, neighbours: Ints1) -> None:
 
 
 @compiled
-def _drop_distant_pairs(graph: Graph, reach: float) -> None:
-    live, kept, last = graph.live, 0, graph.blocks[0].steps - 1
-    for slot in range(graph.live_count):
-        mine = _path_at(graph, live[slot, MY_PLACE], 0)
-        theirs = _path_at(graph, live[slot, THEIR_PLACE], 0)
-        is_pair = graph.interactions[graph.edges[live[slot, EDGE], INTERACTION]].is_pair
-        if not (is_pair and stay_apart(mine, theirs, last, reach)):
-            for column in range(live.shape[1]):
-                live[kept, column] = live[slot, column]
-            kept += 1
-    graph.live_count = kept
-
-
-@compiled
 def _roll_driven(graph: Graph, plan: Floats1, refresh: bool) -> float:
     cost, steps, width = 0.0, graph.blocks[0].steps, graph.ones.size
     _clear(graph, _FORCE)
+    for slot in range(graph.driving_count):
+        me, route = graph.live[slot, MY_PLACE], graph.routes[slot]
+        route[0], route[1] = graph.edges[graph.live[slot, EDGE], INTERACTION], me
+        route[2] = address_of(path_at(graph, graph.live[slot, THEIR_PLACE], 0))
+        route[3] = address_of(_work_at(graph, me, _driven_row(graph, me, _FORCE), 1))
     for node in range(steps + 1):
         for index in graph.driven:
             block, inputs = graph.blocks[index], pointer(plan, graph.offsets[index])
             block.first, block.last = node, node + 1
             cost += graph.kernels[index].rollout(block, inputs, refresh)
         for slot in range(graph.driving_count if node < steps else 0):
-            me = graph.live[slot, MY_PLACE]
-            block, theirs = graph.blocks[me], _path_at(graph, graph.live[slot, THEIR_PLACE], node)
-            interaction = graph.interactions[graph.edges[graph.live[slot, EDGE], INTERACTION]]
+            route = graph.routes[slot]
+            interaction, block = graph.interactions[route[0]], graph.blocks[route[1]]
             time, mine = block.time + node * block.step, pointer(block.path, node)
-            force = pointer(block.work, _driven_row(graph, me, _FORCE) * width + node + 1)
+            theirs, force = doubles_at(route[2] + 8 * node), doubles_at(route[3] + 8 * node)
             interaction.drive(interaction.binding, time, mine, theirs, force, width)
     for index in graph.driven:
         block = graph.blocks[index]
@@ -122,7 +119,7 @@ def _roll_driven(graph: Graph, plan: Floats1, refresh: bool) -> float:
 
 
 @compiled
-def _expand(graph: Graph, slot: int) -> None:
+def expand_edge(graph: Graph, slot: int) -> None:
     """One edge's cost, and those of its derivatives that concern one end alone."""
     edge, me, other = (
         graph.live[slot, EDGE],
@@ -137,8 +134,8 @@ def _expand(graph: Graph, slot: int) -> None:
     graph.coupling_cost += interaction.expand(
         interaction.binding,
         block,
-        _path_at(graph, me, 0),
-        _path_at(graph, other, 0),
+        path_at(graph, me, 0),
+        path_at(graph, other, 0),
         pointer(block.costate if slot < graph.driving_count else graph.zeros, 0),
         pointer(graph.bounds[graph.edges[edge, FIRST_BOUND] :], 0),
         pointer(graph.terms, first * width),
@@ -148,9 +145,7 @@ def _expand(graph: Graph, slot: int) -> None:
         place = other if own[entry, 1] == OTHER else me
         if place < graph.count:
             target = pointer(graph.blocks[place].work, own[entry, 2] * width)
-            _add(
-                target, 1.0, pointer(graph.terms, (first + own[entry, 0]) * width), block.steps + 1
-            )
+            _add(target, pointer(graph.terms, (first + own[entry, 0]) * width), block.steps + 1)
 
 
 @compiled
@@ -160,18 +155,18 @@ def _add_consensus(graph: Graph) -> float:
         term = graph.consensus[number]
         block, shared = graph.blocks[term.block], term.nodes.size
         for row in range(shared):
-            diagonal = stiffness_row(shared, row, row)
+            diagonal = hessian_row(shared, row, row)
             for node in range(term.nodes[row]):
-                price, weight = term.price[row, node], term.weight[row, node]
+                multiplier, weight = term.price[row, node], term.weight[row, node]
                 gap = block.path[row, node] - term.centre[row, node]
-                cost += gap * (price + 0.5 * weight * gap)
-                block.work[row, node] += price + weight * gap
+                cost += gap * (multiplier + 0.5 * weight * gap)
+                block.work[row, node] += multiplier + weight * gap
                 block.work[diagonal, node] += weight
     return cost
 
 
 @compiled
-def roll_out(graph: Graph, plan: Floats1, refresh: bool, reach: float) -> float:
+def roll_out(graph: Graph, plan: Floats1, refresh: bool) -> float:
     """Returns the cost of the blocks and their consensus. The edges' is left in the graph."""
     cost, graph.coupling_cost, graph.least = 0.0, 0.0, math.inf
     for index in range(graph.count):
@@ -180,17 +175,34 @@ def roll_out(graph: Graph, plan: Floats1, refresh: bool, reach: float) -> float:
             cost += graph.kernels[index].rollout(graph.blocks[index], inputs, refresh)
     if graph.driven.size:
         cost += _roll_driven(graph, plan, refresh)
-    if refresh and reach < math.inf:
-        _drop_distant_pairs(graph, reach)
     for slot in range(graph.live_count):
-        _expand(graph, slot)
+        expand_edge(graph, slot)
     return cost + _add_consensus(graph)
 
 
 @compiled
-def _pull_back(graph: Graph, first: int, last: int, varied: bool) -> None:
-    """The costates at these nodes, or their variations, act on who drove them a step before."""
-    first, width = max(first, 1), graph.ones.size
+def _route(
+    graph: Graph, count: int, target: Pointer, factor: float, a: Pointer, b: Pointer
+) -> None:
+    """Note that factor·a·b is added to the target, so that no node has to look them up."""
+    route, graph.route_factors[count] = graph.routes[count], factor
+    route[0], route[1], route[2] = address_of(target), address_of(a), address_of(b)
+
+
+@compiled
+def _follow_routes(graph: Graph, count: int, first: int, last: int) -> None:
+    """Over the steps that arrive at these nodes."""
+    for step in range(max(first, 1) - 1, last - 1):
+        for number in range(count):
+            route = graph.routes[number]
+            target, a, b = doubles_at(route[0]), doubles_at(route[1]), doubles_at(route[2])
+            target[step] += graph.route_factors[number] * a[step] * b[step]
+
+
+@compiled
+def _route_back(graph: Graph, varied: bool) -> int:
+    """The costates, or their variations, act on who drove them a step before."""
+    count, width = 0, graph.ones.size
     for slot in range(graph.driving_count):
         edge, me, other = (
             graph.live[slot, EDGE],
@@ -200,22 +212,20 @@ def _pull_back(graph: Graph, first: int, last: int, varied: bool) -> None:
         if other >= graph.count:
             continue
         block, forces = graph.blocks[me], graph.interactions[graph.edges[edge, INTERACTION]].forces
-        costates, offset, pushed = block.costate, 0, 0
+        costates, offset, gradient = block.costate, 0, 0
         if varied:
             costates, offset = block.work, _driven_row(graph, me, _VARIED_COSTATE)
-            pushed = 2 * graph.kernels[other].shared
+            gradient = 2 * graph.kernels[other].shared
         for entry in range(forces.shape[0]):
             if forces[entry, 2] == OTHER:
-                term = graph.edges[edge, FIRST_TERM] + forces[entry, 0]
-                _add_product(
-                    pointer(
-                        graph.blocks[other].work, (pushed + forces[entry, 3]) * width + first - 1
-                    ),
-                    block.step,
-                    pointer(graph.terms, term * width + first - 1),
-                    pointer(costates, (offset + forces[entry, 1]) * width + first),
-                    last - first,
+                target = _work_at(graph, other, gradient + forces[entry, 3], 0)
+                term = pointer(
+                    graph.terms, (graph.edges[edge, FIRST_TERM] + forces[entry, 0]) * width
                 )
+                costate = pointer(costates, (offset + forces[entry, 1]) * width + 1)
+                _route(graph, count, target, block.step, term, costate)
+                count += 1
+    return count
 
 
 @compiled
@@ -223,14 +233,14 @@ def linearise(graph: Graph, plan: Floats1, out: Floats1) -> float:
     """Returns the largest of the blocks' measures."""
     nodes = graph.blocks[0].steps + 1
     span, worst = 1 if graph.in_step else nodes, 0.0
-    graph.measures[:] = 0.0
+    graph.measures[:], routes = 0.0, _route_back(graph, False)
     for first in range(nodes - span if graph.driven.size else -1, -1, -span):
         for index in graph.driven:
             block, offset = graph.blocks[index], graph.offsets[index]
             block.first, block.last = first, first + span
             inputs, residual = pointer(plan, offset), pointer(out, offset)
             graph.measures[index] += graph.kernels[index].linearise(block, inputs, residual)
-        _pull_back(graph, first, first + span, False)
+        _follow_routes(graph, routes, first, first + span)
     for index in range(graph.count):
         block, offset, measure = graph.blocks[index], graph.offsets[index], graph.measures[index]
         block.last = ALL_NODES
@@ -244,10 +254,10 @@ def linearise(graph: Graph, plan: Floats1, out: Floats1) -> float:
 
 
 @compiled
-def _variation(graph: Graph, slot: int, side: int, row: int, node: int) -> Pointer:
+def _variation(graph: Graph, slot: int, side: int, row: int) -> Pointer:
     if side == TIME:
         return pointer(graph.ones, 0)
-    return _path_at(graph, graph.live[slot, MY_PLACE + side], row * graph.ones.size + node)
+    return path_at(graph, graph.live[slot, MY_PLACE + side], row * graph.ones.size)
 
 
 @compiled
@@ -257,22 +267,22 @@ def _pace(graph: Graph, slot: int, side: int, moving: float) -> float:
 
 
 @compiled
-def _push_forward(graph: Graph, first: int, last: int, moving: float) -> None:
-    """The variation of the forces that arrive at these nodes."""
-    first, width = max(first, 1), graph.ones.size
+def _route_forward(graph: Graph, moving: float) -> int:
+    """The variations of the others, and of time, vary the forces."""
+    count, width = 0, graph.ones.size
     for slot in range(graph.driving_count):
         edge, me = graph.live[slot, EDGE], graph.live[slot, MY_PLACE]
         forces = graph.interactions[graph.edges[edge, INTERACTION]].forces
         for entry in range(forces.shape[0]):
             row, side = _driven_row(graph, me, _VARIED_FORCE) + forces[entry, 1], forces[entry, 2]
-            term = graph.edges[edge, FIRST_TERM] + forces[entry, 0]
-            _add_product(
-                pointer(graph.blocks[me].work, row * width + first),
+            term = pointer(graph.terms, (graph.edges[edge, FIRST_TERM] + forces[entry, 0]) * width)
+            pace, cause = (
                 _pace(graph, slot, side, moving),
-                pointer(graph.terms, term * width + first - 1),
-                _variation(graph, slot, side, forces[entry, 4], first - 1),
-                last - first,
+                _variation(graph, slot, side, forces[entry, 4]),
             )
+            _route(graph, count, _work_at(graph, me, row, 1), pace, term, cause)
+            count += 1
+    return count
 
 
 @compiled
@@ -284,8 +294,9 @@ def forward(graph: Graph, direction: Floats1, moving: float) -> None:
             inputs = pointer(direction, graph.offsets[index])
             graph.kernels[index].forward(graph.blocks[index], inputs, moving)
     _clear(graph, _VARIED_FORCE)
+    routes = _route_forward(graph, moving)
     for first in range(0, nodes if graph.driven.size else 0, span):
-        _push_forward(graph, first, first + span, moving)
+        _follow_routes(graph, routes, first, first + span)
         for index in graph.driven:
             block = graph.blocks[index]
             block.first, block.last = first, first + span
@@ -301,14 +312,14 @@ def forward(graph: Graph, direction: Floats1, moving: float) -> None:
                     pointer(graph.blocks[place].work, mixed[entry, 2] * width),
                     pace,
                     pointer(graph.terms, (graph.edges[edge, FIRST_TERM] + mixed[entry, 0]) * width),
-                    _variation(graph, slot, side, mixed[entry, 4], 0),
+                    _variation(graph, slot, side, mixed[entry, 4]),
                     nodes,
                 )
 
 
 @compiled
 def backward(graph: Graph, direction: Floats1, moving: float, out: Floats1) -> None:
-    nodes = graph.blocks[0].steps + 1
+    nodes, routes = graph.blocks[0].steps + 1, _route_back(graph, True)
     span = 1 if graph.in_step else nodes
     for first in range(nodes - span if graph.driven.size else -1, -1, -span):
         for index in graph.driven:
@@ -316,7 +327,7 @@ def backward(graph: Graph, direction: Floats1, moving: float, out: Floats1) -> N
             block.first, block.last = first, first + span
             inputs, result = pointer(direction, offset), pointer(out, offset)
             graph.kernels[index].backward(block, inputs, moving, result)
-        _pull_back(graph, first, first + span, True)
+        _follow_routes(graph, routes, first, first + span)
     for index in range(graph.count):
         block, offset = graph.blocks[index], graph.offsets[index]
         block.last = ALL_NODES

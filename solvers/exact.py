@@ -25,23 +25,34 @@ from solvers.multipliers import (
     carry_over,
     collect,
     largest_multiplier,
+    may_be_reused,
     reset,
+    review,
     set_penalties,
     update,
 )
-from solvers.native import Floats1, compiled, compiled_apart, is_finite
+from solvers.native import compiled, compiled_apart, is_finite
 from solvers.newton import SOFTEST_FLOOR, guess_again, guess_plan
-from solvers.optimality import evaluate, relinearise
+from solvers.optimality import evaluate, linearise, relinearise
+from solvers.pairs import has_overlooked_pairs
 from solvers.problem import Problem
 from solvers.settling import settle
 from solvers.vectors import add_scaled, copy
 
-_YIELDING, _PASSING_THROUGH = 1.0, 0.01  # stiffnesses from which a fresh solve may begin
+_YIELDING, _PASSING_THROUGH = 1.0, 0.01  # relative penalties at which a fresh solve may begin
 _STAGES = 3  # before the last
 _BETTER = 0.01  # the share of the cost that counts as a difference
 _STEPS_PER_CORRECTOR = 75
+_GUESSES = 3
+_SLID, _KEPT, _CARRIED_ON = range(
+    _GUESSES
+)  # the last plan: along its horizon, as it was, by its rate
+_QUICK_SAMPLES = 15  # that may follow a calibration,
+_EASY_STEPS, _MOST_QUICK_STEPS = 15, 30  # while each takes no more than the first; or it is redone
+_GOOD_GUESS_STEPS = 3  # after more, the other guesses are tried as well
+_MOST_SEARCHES = 20
 _STAGE_STEPS, _LAST_STAGE_STEPS = 30, 2000
-STIFFNESS = 1000.0  # penalty × compliance: each update of a lone constraint gains this factor
+RELATIVE_PENALTY = 1000.0  # penalty × compliance: a lone constraint's update gains this factor
 
 
 @compiled
@@ -54,8 +65,8 @@ def tighten(problem: Problem) -> None:
 
 
 @compiled_apart
-def prepare(problem: Problem, stiffness: float, afresh: bool) -> None:
-    """State the problem around the plan as it stands, and leave that linearised."""
+def _state_problem(problem: Problem, relative_penalty: float, afresh: bool) -> None:
+    """State the problem around the plan as it stands: its constraints, and their penalties."""
     problem.barrier.enforced = problem.barrier.curvature = 0.0
     evaluate(problem, problem.plan, True)
     collect(problem)
@@ -64,9 +75,28 @@ def prepare(problem: Problem, stiffness: float, afresh: bool) -> None:
     if problem.tightener.is_used:
         tighten(problem)
     calibrate(problem)
-    set_penalties(problem, stiffness)
-    problem.barrier.enforced = 1.0
+    set_penalties(problem, relative_penalty)
+    problem.barrier.enforced, problem.barrier.curvature = 1.0, problem.tuning.curvature
+    problem.multipliers.quick_samples = 0
+
+
+@compiled_apart
+def prepare(problem: Problem, relative_penalty: float, afresh: bool) -> None:
+    """State the problem around the plan as it stands, and leave that linearised."""
+    _state_problem(problem, relative_penalty, afresh)
     relinearise(problem, False)
+
+
+@compiled_apart
+def _heed_all_pairs(problem: Problem, status: int, most_steps: int) -> int:
+    """Go on from a plan that was settled with this status, while it breaks a pair with no edge."""
+    for _ in range(_MOST_SEARCHES):
+        is_crowd = problem.graph.pairs.nearest.size > 0
+        if not (is_crowd and status != LAGGING and has_overlooked_pairs(problem)):
+            return status
+        prepare(problem, RELATIVE_PENALTY, False)
+        status = settle(problem, RELATIVE_PENALTY, most_steps)
+    return LAGGING
 
 
 @compiled_apart
@@ -74,11 +104,11 @@ def _settle_afresh(problem: Problem, softest: float, most_steps: int) -> int:
     """From a guessed plan. Constraints begin soft, so that it slides off them on its own side."""
     status, floor = LAGGING, problem.tuning.floor
     for stage in range(_STAGES, -1, -1):
-        stiffness = STIFFNESS * (softest / STIFFNESS) ** (stage / _STAGES)
+        relative_penalty = RELATIVE_PENALTY * (softest / RELATIVE_PENALTY) ** (stage / _STAGES)
         problem.barrier.floor = floor * (SOFTEST_FLOOR / floor) ** (stage / _STAGES)
-        prepare(problem, stiffness, stage == _STAGES)
-        status = settle(problem, stiffness, _STAGE_STEPS if stage else most_steps)
-    return status
+        prepare(problem, relative_penalty, stage == _STAGES)
+        status = settle(problem, relative_penalty, _STAGE_STEPS if stage else most_steps)
+    return _heed_all_pairs(problem, status, most_steps)
 
 
 @compiled
@@ -102,8 +132,9 @@ def _seek_a_way_round(problem: Problem, most_steps: int) -> None:
     status = _settle_afresh(problem, _PASSING_THROUGH, most_steps)
     if status != OK or not state.cost < cost - _BETTER * abs(cost):
         copy(problem.plan, kept, kept.size)
-        prepare(problem, STIFFNESS, True)
-        problem.status = _status(problem, settle(problem, STIFFNESS, most_steps))
+        prepare(problem, RELATIVE_PENALTY, True)
+        status = settle(problem, RELATIVE_PENALTY, most_steps)
+        problem.status = _status(problem, _heed_all_pairs(problem, status, most_steps))
 
 
 @compiled
@@ -152,44 +183,99 @@ def _slide(problem: Problem, elapsed: float) -> None:
                 plan[i + node * width] = early + share * (late - early)
 
 
-@compiled
-def _take_the_best(problem: Problem, last_plan: Floats1, elapsed: float) -> None:
-    """Of the plan as it stands, the last one, and that carried on by its rate."""
-    evaluate(problem, problem.plan, False)
-    least = problem.cost
-    for _ in range(2):
-        evaluate(problem, last_plan, False)
+@compiled_apart
+def _guess(problem: Problem, guess: int, elapsed: float) -> None:
+    """Make the plan from the last one."""
+    copy(problem.plan, problem.multipliers.kept, problem.plan.size)
+    if guess == _SLID:
+        _slide(problem, elapsed)
+    elif guess == _CARRIED_ON:
+        add_scaled(problem.plan, elapsed, problem.rate)
+
+
+@compiled_apart
+def _take_the_best(problem: Problem, elapsed: float) -> None:
+    """Of the guesses, given the evaluation of `guess`. Leaves it evaluated."""
+    state = problem.multipliers
+    first, least = state.guess, problem.cost if is_finite(problem.cost) else math.inf
+    for turn in range(1, _GUESSES):
+        guess = (first + turn) % _GUESSES
+        _guess(problem, guess, elapsed)
+        evaluate(problem, problem.plan, False)
         if problem.cost < least:
-            least = problem.cost
-            copy(problem.plan, last_plan, last_plan.size)
-        add_scaled(last_plan, elapsed, problem.rate)
-    relinearise(problem, False)
+            least, state.guess = problem.cost, guess
+    if state.guess != (first - 1) % _GUESSES:
+        _guess(problem, state.guess, elapsed)
+        evaluate(problem, problem.plan, False)
+
+
+@compiled
+def _step_quickly(problem: Problem, elapsed: float, most_steps: int) -> bool:
+    """With the last calibration. False if it has other constraints by now."""
+    state = problem.multipliers
+    if problem.status == CORRECTED:  # the multipliers follow a plan that moves, and spare a step
+        update(problem, RELATIVE_PENALTY, math.inf)
+    carry_over(problem)
+    set_penalties(problem, RELATIVE_PENALTY)
+    _guess(problem, state.guess, elapsed)
+    problem.barrier.curvature = problem.tuning.curvature
+    evaluate(problem, problem.plan, True)
+    collect(problem)
+    if state.quick_samples == 0 or not is_finite(problem.cost):
+        return False
+    if state.last_steps > _GOOD_GUESS_STEPS:
+        _take_the_best(problem, elapsed)
+    linearise(problem)
+    review(problem)
+    state.first_cost = state.cost
+    status = settle(problem, RELATIVE_PENALTY, min(most_steps, _MOST_QUICK_STEPS))
+    state.quick_samples -= 1
+    if status != OK or not may_be_reused(problem):
+        prepare(problem, RELATIVE_PENALTY, status == INFEASIBLE)
+        status, state.quick_samples = settle(problem, RELATIVE_PENALTY, most_steps), 0
+    problem.status = _status(problem, _heed_all_pairs(problem, status, most_steps))
+    return True
+
+
+@compiled
+def _step_thoroughly(problem: Problem, elapsed: float, most_steps: int) -> None:
+    state = problem.multipliers
+    _guess(problem, _SLID, elapsed)
+    problem.graph.pairs.is_shared_out = False
+    _state_problem(problem, RELATIVE_PENALTY, problem.status >= HELD_NOT_FINITE)
+    carry_over(problem)
+    if most_steps > 0:
+        evaluate(problem, problem.plan, False)
+        state.guess = _SLID
+        _take_the_best(problem, elapsed)
+        linearise(problem)
+        status = settle(problem, RELATIVE_PENALTY, most_steps)
+        problem.status = _status(problem, _heed_all_pairs(problem, status, most_steps))
+        state.calibrated_cost = state.cost
+        if problem.status <= CORRECTED and may_be_reused(problem):
+            state.quick_samples = _QUICK_SAMPLES
+    else:
+        _guess(problem, _CARRIED_ON, elapsed)
+        evaluate(problem, problem.plan, False)
+        update(problem, RELATIVE_PENALTY, math.inf)
+        relinearise(problem, False)
+        problem.status = OK
 
 
 @compiled_apart
 def step(problem: Problem, elapsed: float) -> None:
     """As `continuation.step`."""
-    tuning = problem.tuning
-    problem.barrier.floor = tuning.floor
+    state, most_steps = problem.multipliers, _STEPS_PER_CORRECTOR * problem.tuning.correctors
+    problem.barrier.floor = problem.tuning.floor
     keep_inputs(problem)
-    last_plan = problem.space.spare[0]
-    copy(last_plan, problem.plan, last_plan.size)
-    _slide(problem, elapsed)
-    prepare(problem, STIFFNESS, problem.status >= HELD_NOT_FINITE)
-    carry_over(problem)
-    if tuning.correctors > 0:
-        _take_the_best(problem, last_plan, elapsed)
-        most_steps = _STEPS_PER_CORRECTOR * tuning.correctors
-        problem.status = _status(problem, settle(problem, STIFFNESS, most_steps))
-        if _is_blocked(problem, elapsed):
-            _seek_a_way_round(problem, most_steps)
-    else:
-        copy(problem.plan, last_plan, last_plan.size)
-        add_scaled(problem.plan, elapsed, problem.rate)
-        evaluate(problem, problem.plan, False)
-        update(problem, STIFFNESS, math.inf)
-        relinearise(problem, False)
-        problem.status = OK
+    copy(state.kept, problem.plan, state.kept.size)
+    if not (state.quick_samples > 0 and _step_quickly(problem, elapsed, most_steps)):
+        _step_thoroughly(problem, elapsed, most_steps)
+    state.last_steps = problem.corrections
+    if problem.corrections > _EASY_STEPS:
+        state.quick_samples = 0
+    if most_steps > 0 and _is_blocked(problem, elapsed):
+        _seek_a_way_round(problem, most_steps)
     problem.lagging = problem.lagging + 1 if problem.status == LAGGING else 0
     stuck = problem.lagging > PATIENCE
     if stuck or not conclude(problem):

@@ -29,15 +29,21 @@ class Interaction(Struct):
     bounds: int  # as many, if they are exact
     terms: int  # the rows of `expand`; the first begins with the least C
     cooperative: bool
-    is_pair: bool  # a model's `pair_constraints`, which are passed over out of reach
+    is_pair: bool  # a model's `pair_constraints`, see `solvers.exact_pairs`
     read_of_other: Ints1  # the rows of the other's path
     own: Ints2  # (row, side, the row of that block's work to which it is added)
     mixed: Ints2  # (row, side, its `cross` row, the side that varies, the row of that variation)
     forces: Ints2  # (row, me's state, the side that varies, its shared value, as `mixed`)
+    # Those of the last two that join the other's shared values to me: (row, me's, the other's).
+    cross_hessian: Ints2
+    cross_forces: Ints2
     drive: Callable[[Binding, float, Pointer, Pointer, Pointer, int], None]
     assess: Callable[[Binding, float, Pointer, Pointer, Pointer], float]
     expand: Callable[[Binding, Block, Pointer, Pointer, Pointer, Pointer, Pointer], float]
     """(me's path, the other's, me's costate, the bounds, out): the cost along the horizon."""
+    slack: Callable[[Binding, Block, Pointer, Pointer, Pointer, float], float]
+    """(me's path, another of me's, the other's, share): the least of C less that share of the C on
+    the second path. Only pairs in a crowd have it."""
 
 
 @compiled
@@ -117,7 +123,7 @@ class CompiledCoupling:
             states=np.array([list(me.states).index(state) for state in self.dynamics], np.int64),
             lasting=np.array(lasting, np.int64),
         )
-        own, mixed, forces = self._tables((me, other), binding)
+        own, mixed, forces, across = self._tables((me, other), binding)
         return Interaction(
             binding=binding,
             drives=bool(self.dynamics),
@@ -130,9 +136,14 @@ class CompiledCoupling:
             own=np.array(own, np.int64).reshape(-1, 3),
             mixed=np.array(mixed, np.int64).reshape(-1, 5),
             forces=np.array(forces, np.int64).reshape(-1, 5),
+            cross_hessian=np.array(across, np.int64).reshape(-1, 3),
+            cross_forces=np.array(
+                [(row, state, by) for row, state, side, by, _ in forces if side == OTHER], np.int64
+            ).reshape(-1, 3),
             drive=generated.drive if self.dynamics else ABSENT,
             assess=ABSENT if self is me.pairs else generated.assess,
             expand=generated.expand,
+            slack=ABSENT,
         )
 
     def _rows(self, me: "CompiledModel", other: "CompiledModel") -> list[int]:
@@ -153,22 +164,24 @@ class CompiledCoupling:
         own: list[tuple[int, ...]] = []
         mixed: list[tuple[int, ...]] = []
         forces: list[tuple[int, ...]] = []
+        across: list[tuple[int, ...]] = []
         for row, (kind, a, b) in enumerate(self.derivatives, 1):
             if any(values[i] >= sizes[sides[i]] for i in ((b,) if kind == "force" else (a, b))):
                 continue  # a trait, which nothing steers
             side, value = sides[b], values[b]
             if kind == "gradient":
-                own.append((row, side, work[side]["push", value]))
+                own.append((row, side, work[side]["gradient", value]))
             elif kind == "force" and side == ME:
                 own.append((row, ME, work[ME]["sway", binding.states[a] * sizes[ME] + value]))
             elif kind == "force":
                 forces.append((row, binding.states[a], side, value, first_variation[side] + value))
             elif sides[a] == side:
                 entry = in_triangle(values[a], value, sizes[side])
-                own.append((row, side, work[side]["stiffness", entry]))
+                own.append((row, side, work[side]["hessian", entry]))
             else:
+                across += [(row, values[a], value)] * (side == OTHER)
                 for to, by in [(a, b)] if side == TIME else [(a, b), (b, a)]:
                     varied = first_variation[sides[by]] + values[by]
                     cross = work[sides[to]]["cross", values[to]]
                     mixed.append((row, sides[to], cross, sides[by], varied))
-        return own, mixed, forces
+        return own, mixed, forces, across

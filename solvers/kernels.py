@@ -53,6 +53,8 @@ class CompiledModel:
     on_inputs: tuple[bool, ...]
     """For each shared value and trait, whether it depends on an input."""
     bound_kinds: tuple[int, ...]
+    matrix_entries: tuple[tuple[tuple[int, int], ...], ...]
+    """Those that the kernel `matrices` writes: of the transition, the Hessian and the output."""
     pairs: CompiledCoupling | None
     """Its pair constraints, where they are exact."""
     width: int

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
-from solvers import continuation, exact, sums
+from solvers import continuation, exact, exact_pairs, pairs, sums
+from solvers.graph import NEAREST
 from solvers.kernels import CompiledModel, needs_multipliers
 from solvers.native import Struct
 from solvers.problem import Problem
@@ -20,4 +21,9 @@ def method_for(models: Sequence[CompiledModel]) -> Method:
     if any(model.margins[2] for model in models):  # now, since a solve is timed
         sums.couple_sums.load()
         sums.cross_sums.load()
+    if models[0].pairs:
+        exact_pairs.offer_pair.load()
+        exact_pairs.connect_pairs.load()
+        if len(models) > NEAREST + 1:
+            pairs.has_overlooked_pairs.load()
     return Method(start=module.start, step=module.step)

@@ -17,8 +17,8 @@ from solvers.bounds import (
     INEQUALITY,
     INPUT_LIMIT,
     MISS,
+    MULTIPLIER,
     PENALTY,
-    PRICE,
     VALUE,
     force_at,
     term_at,
@@ -42,11 +42,12 @@ from solvers.vectors import add_scaled, copy
 
 _ADDRESS, _KIND, _SHARERS = range(3)
 
-_LIMIT_STIFFNESS = 10.0  # times that of other constraints, for limits on inputs
+_LIMIT_PENALTY = 10.0  # times that of other constraints, for limits on inputs
 _PROBE = 1e-5  # as a share of the plan's scale
 _WEAKEST = 1e-6  # compliance that a node is given, and
 _IMMOVABLE = 1e-16  # below which it has none, as shares of the largest at any node
 _MOST_MULTIPLIER = 1e3  # in the problem's scale; beyond it a constraint is given up
+_DRIFT = 4.0  # the factor by which the cost may change under one calibration
 _MOST_BOOST = 1e5
 _PROGRESS = 0.25  # a miss that an update does not cut to this share has its penalty raised
 
@@ -54,6 +55,8 @@ _PROGRESS = 0.25  # a miss that an update does not cut to this share has its pen
 @compiled
 def _enlist(problem: Problem, row: Floats2, kind: int, sharers: int) -> None:
     table, count = problem.multipliers.rows, problem.multipliers.count
+    if table[count, _ADDRESS] != address_of(row) or sharers > 1:
+        problem.multipliers.quick_samples = 0
     table[count, _ADDRESS], table[count, _KIND] = address_of(row), kind
     table[count, _SHARERS], problem.multipliers.count = sharers, count + 1
 
@@ -71,7 +74,8 @@ def _end(problem: Problem) -> int:
 @compiled
 def collect(problem: Problem) -> None:
     """List the constraints in force, just after a fresh evaluation."""
-    graph, sums, problem.multipliers.count = problem.graph, problem.multipliers.sums, 0
+    graph, state, sums = problem.graph, problem.multipliers, problem.multipliers.sums
+    before, state.count = state.count, 0
     for index in range(problem.count):
         kinds = problem.kernels[index].bound_kinds
         for row in range(kinds.size):
@@ -83,14 +87,17 @@ def collect(problem: Problem) -> None:
     sharers = 1 + problem.space.neighbour_count if problem.multipliers.shares_sums else 1
     for row in range(sums.shape[0]):
         _enlist(problem, sums[row], INEQUALITY, sharers)
+    if state.count != before or graph.pairs.has_changed:
+        state.quick_samples, graph.pairs.has_changed = 0, False
 
 
 @compiled
 def reset(problem: Problem) -> None:
+    problem.graph.pairs.is_shared_out = False
     for row in range(problem.multipliers.count):
         entries = _entries(problem, row)
         for at in range(0, _end(problem), FIELDS):
-            entries[at + PRICE] = entries[at + BOOST] = entries[at + ALLOWANCE] = 0.0
+            entries[at + MULTIPLIER] = entries[at + BOOST] = entries[at + ALLOWANCE] = 0.0
 
 
 @compiled
@@ -105,7 +112,35 @@ def carry_over(problem: Problem) -> None:
             margin = entries[at + ALLOWANCE] if problem.tightener.is_used else 0.0
             slack = left * (entries[at + VALUE] - margin) if left > 0.0 else 0.0
             entries[at + ALLOWANCE] = margin + slack
-            entries[at + BOOST] *= 0.1
+            entries[at + BOOST], entries[at + MISS] = 0.1 * entries[at + BOOST], math.inf
+    pairs, path = problem.graph.pairs, pointer(problem.blocks[0].path, 0)
+    expected, pairs.is_shared_out = pointer(pairs.expected, 0), problem.count == 1
+    for at in range(pairs.expected.size):
+        expected[at] = path[at]
+
+
+@compiled
+def may_be_reused(problem: Problem) -> bool:
+    """Whether the calibration fits the plan last reviewed, as far as can be told without probes.
+
+    It does not once the cost has another size, nor if a constraint that it left out is broken, as
+    an input may be able to change that by now. What is shared out is measured at every sample.
+    """
+    state = problem.multipliers
+    now, then = abs(state.cost), abs(state.calibrated_cost)
+    if problem.tightener.is_used or not (now <= _DRIFT * then and then <= _DRIFT * now):
+        return False
+    for row in range(state.count):
+        entries, is_equality = _entries(problem, row), state.rows[row, _KIND] == EQUALITY
+        if state.rows[row, _SHARERS] > 1:
+            return False
+        # One that an input moves at the last node has none in it, and so is fixed at the first.
+        is_on_states = entries[_end(problem) - FIELDS + COMPLIANCE] > 0.0
+        for at in range(FIELDS * is_on_states, _end(problem), FIELDS):
+            value = entries[at + VALUE]
+            if entries[at + COMPLIANCE] == 0.0 and (value != 0.0 if is_equality else value < 0.0):
+                return False
+    return True
 
 
 @compiled
@@ -119,6 +154,9 @@ def remember_values(problem: Problem) -> None:
 @compiled
 def scatter(problem: Problem, noise: Floats1) -> None:
     """With the blocks factorised: shape white noise so that it costs ½ for each unknown."""
+    if problem.joint.is_used:
+        problem.joint.solve(problem.joint.groups[0], problem.graph, noise, True)
+        return
     for index in range(problem.count):
         if problem.kernels[index].scatters:
             block = problem.blocks[index]
@@ -178,7 +216,7 @@ def calibrate(problem: Problem) -> None:
             found, entries[at + MISS] = entries[at + COMPLIANCE], math.inf
             entries[at + COMPLIANCE] = max(found, _WEAKEST * largest)
             if not found > _IMMOVABLE * largest:
-                entries[at + COMPLIANCE] = entries[at + PRICE] = entries[at + PENALTY] = 0.0
+                entries[at + COMPLIANCE] = entries[at + MULTIPLIER] = entries[at + PENALTY] = 0.0
     problem.multipliers.cost = problem.multipliers.first_cost = cost
 
 
@@ -189,19 +227,19 @@ def largest_multiplier(problem: Problem) -> float:
     for row in range(problem.multipliers.count):
         entries, kind = _entries(problem, row), problem.multipliers.rows[row, _KIND]
         for at in range(0, _end(problem) if kind != INPUT_LIMIT else 0, FIELDS):
-            largest = max(largest, entries[at + PRICE] ** 2 * entries[at + COMPLIANCE])
+            largest = max(largest, entries[at + MULTIPLIER] ** 2 * entries[at + COMPLIANCE])
     return math.sqrt(largest / _scale(problem))
 
 
 @compiled
-def set_penalties(problem: Problem, stiffness: float) -> None:
+def set_penalties(problem: Problem, relative_penalty: float) -> None:
     """Limits on inputs grow firmer with the other multipliers, so that they never yield."""
     rows, end = problem.multipliers.rows, _end(problem)
-    for_limits = max(stiffness, _LIMIT_STIFFNESS) * max(
-        _LIMIT_STIFFNESS, min(largest_multiplier(problem), _MOST_MULTIPLIER)
+    for_limits = max(relative_penalty, _LIMIT_PENALTY) * max(
+        _LIMIT_PENALTY, min(largest_multiplier(problem), _MOST_MULTIPLIER)
     )
     for row in range(problem.multipliers.count):
-        entries, factor = _entries(problem, row), stiffness
+        entries, factor = _entries(problem, row), relative_penalty
         if rows[row, _KIND] == INPUT_LIMIT:
             factor = for_limits
         for at in range(0, end, FIELDS):
@@ -218,10 +256,19 @@ def _scale(problem: Problem) -> float:
 @compiled
 def _term(problem: Problem, entries: Pointer, at: int, kind: int) -> tuple[float, float, float]:
     """Its cost and force, and its miss: how far C is from its bound, unless it is free of it."""
-    value, price = entries[at + VALUE] - entries[at + ALLOWANCE], entries[at + PRICE]
+    value, multiplier = entries[at + VALUE] - entries[at + ALLOWANCE], entries[at + MULTIPLIER]
     penalty = entries[at + PENALTY]
-    cost, force, _ = term_at(value, price, penalty, problem.barrier.smoothing, kind == EQUALITY)
-    return cost, force, (price - force) / penalty
+    cost, force, _ = term_at(
+        value, multiplier, penalty, problem.barrier.smoothing, kind == EQUALITY
+    )
+    return cost, force, (multiplier - force) / penalty
+
+
+@compiled
+def _is_idle(problem: Problem, entries: Pointer, at: int, kind: int) -> bool:
+    """Whether it has neither a cost nor a force, as most have not."""
+    is_free = entries[at + MULTIPLIER] == 0.0 and entries[at + VALUE] >= entries[at + ALLOWANCE]
+    return is_free and kind != EQUALITY and problem.barrier.smoothing == 0.0
 
 
 @compiled
@@ -239,10 +286,14 @@ def review(problem: Problem) -> tuple[float, float, float]:
     for row in range(problem.multipliers.count):
         entries, kind = _entries(problem, row), rows[row, _KIND]
         for at in range(0, _end(problem), FIELDS):
-            if entries[at + COMPLIANCE] > 0.0:
+            if entries[at + COMPLIANCE] > 0.0 and not _is_idle(problem, entries, at, kind):
                 term, _, miss = _term(problem, entries, at, kind)
-                price, penalty, cost = entries[at + PRICE], entries[at + PENALTY], cost - term
-                if entries[at + MISS] < 0.0 and miss * price < 0.0:
+                multiplier, penalty, cost = (
+                    entries[at + MULTIPLIER],
+                    entries[at + PENALTY],
+                    cost - term,
+                )
+                if entries[at + MISS] < 0.0 and miss * multiplier < 0.0:
                     given_up += miss * miss / entries[at + COMPLIANCE]
                 else:
                     missed += miss * miss / entries[at + COMPLIANCE]
@@ -252,7 +303,7 @@ def review(problem: Problem) -> tuple[float, float, float]:
 
 
 @compiled_apart
-def update(problem: Problem, stiffness: float, negligible: float) -> None:
+def update(problem: Problem, relative_penalty: float, negligible: float) -> None:
     """λ ← λ − ρ·miss, from the last evaluation. A negative MISS marks one that is given up."""
     rows, scale = problem.multipliers.rows, _scale(problem)
     for row in range(problem.multipliers.count):
@@ -260,21 +311,23 @@ def update(problem: Problem, stiffness: float, negligible: float) -> None:
         for at in range(0, _end(problem), FIELDS):
             if not entries[at + COMPLIANCE] > 0.0:
                 continue
-            (_, price, miss), last = _term(problem, entries, at, kind), entries[at + MISS]
+            (_, multiplier, miss), last = _term(problem, entries, at, kind), entries[at + MISS]
             entries[at + MISS] = abs(miss) if miss != 0.0 else math.inf
-            if price == 0.0:
-                entries[at + PRICE] = 0.0
+            if multiplier == 0.0:
+                entries[at + MULTIPLIER] = 0.0
                 continue
             most = _most_multiplier(entries, at, kind, scale)
-            if abs(price) >= most or (last < 0.0 and miss * price < 0.0):
-                price = entries[at + PRICE] if last < 0.0 else math.copysign(most, price)
+            if abs(multiplier) >= most or (last < 0.0 and miss * multiplier < 0.0):
+                multiplier = (
+                    entries[at + MULTIPLIER] if last < 0.0 else math.copysign(most, multiplier)
+                )
                 entries[at + MISS], entries[at + BOOST] = -1.0, 1.0
             elif (
                 abs(miss) > _PROGRESS * last and miss * miss > negligible * entries[at + COMPLIANCE]
             ):
                 entries[at + BOOST] = min(10.0 * entries[at + BOOST], _MOST_BOOST)
-            entries[at + PRICE] = price
-    set_penalties(problem, stiffness)
+            entries[at + MULTIPLIER] = multiplier
+    set_penalties(problem, relative_penalty)
 
 
 @compiled_apart
@@ -289,12 +342,15 @@ def best_length(problem: Problem, slope: float, tried: float) -> float:
         for row in range(problem.multipliers.count):
             entries = _entries(problem, row)
             for at in range(0, _end(problem) if rows[row, _KIND] != EQUALITY else 0, FIELDS):
+                is_free = entries[at + BEFORE] >= entries[at + ALLOWANCE]
+                if is_free and _is_idle(problem, entries, at, INEQUALITY):
+                    continue
                 penalty, rate = (
                     entries[at + PENALTY],
                     (entries[at + VALUE] - entries[at + BEFORE]) / tried,
                 )
                 value = entries[at + BEFORE] - entries[at + ALLOWANCE]
-                pull = entries[at + PRICE] - penalty * value
+                pull = entries[at + MULTIPLIER] - penalty * value
                 force, first_bend = force_at(pull, penalty, problem.barrier.smoothing)
                 pull -= penalty * rate * length
                 later, later_bend = force_at(pull, penalty, problem.barrier.smoothing)

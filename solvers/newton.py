@@ -44,7 +44,7 @@ def find_direction(problem: Problem, most_steps: int) -> bool:
     space, direction = problem.space, problem.space.direction
     left, search, image = space.spare[0], space.spare[1], space.spare[2]
     set_scaled(left, -1.0, space.residual)
-    if problem.count == 1:
+    if problem.is_inverted:
         precondition(problem, left, direction)
         return True
     direction[:] = 0.0

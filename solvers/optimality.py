@@ -2,7 +2,8 @@
 
 import math
 
-from solvers.blocks import Link
+from solvers.blocks import PartnerTerm
+from solvers.exact_pairs import connect_pairs
 from solvers.native import Floats1, compiled, compiled_apart, pointer
 from solvers.pairs import find_pairs
 from solvers.problem import Problem
@@ -11,9 +12,9 @@ from solvers.vectors import add_scaled, copy
 
 
 @compiled
-def _aim(link: Link, shift: Floats1, sign: float) -> None:
+def _aim(term: PartnerTerm, shift: Floats1, sign: float) -> None:
     for axis in range(3):
-        link.shift[axis] = sign * shift[axis]
+        term.shift[axis] = sign * shift[axis]
 
 
 @compiled
@@ -24,22 +25,22 @@ def _share(problem: Problem, index: int, other: int) -> float:
 
 @compiled
 def _couple_pairs(problem: Problem) -> None:
-    space, link, blocks = problem.space, problem.space.link, problem.blocks
-    link.stiffness = 1.0
+    space, term, blocks = problem.space, problem.space.term, problem.blocks
+    term.hessian_scale = 1.0
     for slot in range(space.pair_count):
         index, other = space.pairs[slot, 0], space.pairs[slot, 1]
         if other < problem.count:
-            link.weight, theirs = _share(problem, index, other), blocks[other].path
-            _aim(link, space.pair_shifts[slot], -1.0)
-            problem.kernels[other].couple_pair(blocks[other], pointer(blocks[index].path, 0), link)
+            term.weight, theirs = _share(problem, index, other), blocks[other].path
+            _aim(term, space.pair_shifts[slot], -1.0)
+            problem.kernels[other].couple_pair(blocks[other], pointer(blocks[index].path, 0), term)
         else:
-            link.weight = space.neighbour_weights[other - problem.count]
+            term.weight = space.neighbour_weights[other - problem.count]
             theirs = space.neighbour_paths[other - problem.count]
-        _aim(link, space.pair_shifts[slot], 1.0)
-        least = problem.kernels[index].couple_pair(blocks[index], pointer(theirs, 0), link)
+        _aim(term, space.pair_shifts[slot], 1.0)
+        least = problem.kernels[index].couple_pair(blocks[index], pointer(theirs, 0), term)
         space.pair_least[slot] = least
         problem.least = min(problem.least, least)
-        problem.coupling_cost += link.cost
+        problem.coupling_cost += term.cost
 
 
 @compiled_apart
@@ -53,14 +54,17 @@ def evaluate(problem: Problem, plan: Floats1, refresh: bool) -> None:
         space, graph = problem.space, problem.graph
         if refresh:
             problem.sweeps.connect(graph, space.neighbour_agents[: space.neighbour_count])
-        problem.cost = problem.sweeps.roll_out(graph, plan, refresh, problem.tuning.reach)
-        problem.coupling_cost, problem.least = graph.coupling_cost, graph.least
+        problem.cost = problem.sweeps.roll_out(graph, plan, refresh)
     else:
         for index in range(problem.count):
             inputs = pointer(plan, problem.offsets[index])
             problem.cost += problem.kernels[index].rollout(problem.blocks[index], inputs, refresh)
     if refresh:
         find_pairs(problem)
+    if problem.is_coupled:
+        if refresh and problem.graph.pairs.is_used:
+            connect_pairs(problem)
+        problem.coupling_cost, problem.least = problem.graph.coupling_cost, problem.graph.least
     _couple_pairs(problem)
     if problem.kernels[0].has_sums:
         couple_sums(problem, refresh)
@@ -104,9 +108,9 @@ def relinearise(problem: Problem, refresh: bool) -> None:
 @compiled_apart
 def multiply(problem: Problem, direction: Floats1, moving: float, out: Floats1) -> None:
     """out = F_U·direction + moving·(F_x ẋ + F_p ṗ), exactly."""
-    space, link, blocks, kernels = (
+    space, term, blocks, kernels = (
         problem.space,
-        problem.space.link,
+        problem.space.term,
         problem.blocks,
         problem.kernels,
     )
@@ -120,11 +124,11 @@ def multiply(problem: Problem, direction: Floats1, moving: float, out: Floats1) 
         for slot in range(space.pair_count):
             index, other = space.pairs[slot, 0], space.pairs[slot, 1]
             if other < problem.count and space.pair_least[slot] < problem.barrier.ceiling:
-                link.weight = _share(problem, index, other)
-                _aim(link, space.pair_shifts[slot], 1.0)
-                kernels[index].cross_pair(blocks[index], pointer(blocks[other].path, 0), link)
-                _aim(link, space.pair_shifts[slot], -1.0)
-                kernels[other].cross_pair(blocks[other], pointer(blocks[index].path, 0), link)
+                term.weight = _share(problem, index, other)
+                _aim(term, space.pair_shifts[slot], 1.0)
+                kernels[index].cross_pair(blocks[index], pointer(blocks[other].path, 0), term)
+                _aim(term, space.pair_shifts[slot], -1.0)
+                kernels[other].cross_pair(blocks[other], pointer(blocks[index].path, 0), term)
     if kernels[0].has_sums:
         cross_sums(problem, moving)
     if problem.is_coupled:
@@ -138,9 +142,14 @@ def multiply(problem: Problem, direction: Floats1, moving: float, out: Floats1) 
 
 @compiled
 def factorise(problem: Problem, damping: float) -> bool:
-    """Factorise each block's own Hessian. False if one is not positive definite."""
-    problem.factorised = False
-    for index in range(problem.count):
+    """Factorise the Hessian of each block, or group of them. False if one is not definite."""
+    problem.factorised, problem.is_inverted, joint = False, problem.count == 1, problem.joint
+    if joint.is_used:
+        left = joint.factorise(joint.groups[0], problem.graph, damping)
+        if left < 0:
+            return False
+        problem.is_inverted = left + problem.space.pair_count + problem.kernels[0].has_sums == 0
+    for index in range(0 if joint.is_used else problem.count):
         if not problem.kernels[index].factorise(problem.blocks[index], damping):
             return False
     problem.factorised, problem.damping = True, damping
@@ -149,7 +158,11 @@ def factorise(problem: Problem, damping: float) -> bool:
 
 @compiled
 def precondition(problem: Problem, vector: Floats1, out: Floats1) -> None:
-    """Solve with each block's factors. For one block that is F_U⁻¹·vector."""
+    """Solve with the factors. Where the problem `is_inverted`, that gives F_U⁻¹·vector."""
+    if problem.joint.is_used:
+        copy(out, vector, out.size)
+        problem.joint.solve(problem.joint.groups[0], problem.graph, out, False)
+        return
     for index in range(problem.count):
         offset = problem.offsets[index]
         source, result = pointer(vector, offset), pointer(out, offset)

@@ -3,7 +3,8 @@
 import math
 
 from solvers.blocks import stay_apart
-from solvers.native import Floats1, Floats2, compiled, pointer
+from solvers.exact_pairs import offer_pair
+from solvers.native import Floats1, Floats2, compiled, compiled_if_reached, pointer
 from solvers.problem import Problem
 
 TIE_WIDTH = 1e-3  # metres; closer to the same line than this is a tie
@@ -55,6 +56,9 @@ def _consider(problem: Problem, index: int, other: int, theirs: Floats2) -> None
         other >= problem.count or problem.kernels[other].is_copy
     ):
         return
+    if not problem.kernels[0].has_pairs:
+        offer_pair(problem, index, other)
+        return
     slot = space.pair_count
     if slot == space.pair_least.size:
         space.overflowed = True
@@ -69,7 +73,7 @@ def find_pairs(problem: Problem) -> None:
     """Sort the blocks by their first shared value and sweep, in time linear in the pairs."""
     space, blocks, order = problem.space, problem.blocks, problem.space.order
     space.pair_count = 0
-    if not problem.kernels[0].has_pairs:
+    if not (problem.kernels[0].has_pairs or problem.graph.pairs.is_used):
         return
     shortest, longest = math.inf, -math.inf
     for position in range(problem.count):
@@ -92,3 +96,13 @@ def find_pairs(problem: Problem) -> None:
             _consider(problem, index, order[ahead], theirs)
         for neighbour in range(space.neighbour_count):
             _consider(problem, index, problem.count + neighbour, space.neighbour_paths[neighbour])
+
+
+@compiled_if_reached
+def has_overlooked_pairs(problem: Problem) -> bool:
+    """Whether the plan last evaluated breaks an exact pair constraint that has no edge."""
+    pairs = problem.graph.pairs
+    pairs.is_checking, pairs.overlooked = True, 0
+    find_pairs(problem)
+    pairs.is_checking = False
+    return pairs.overlooked > 0

@@ -9,10 +9,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from solvers import coupled
-from solvers.blocks import ABSENT, Barrier, Block, Kernels, Link
+from solvers.blocks import ABSENT, Barrier, Block, Kernels, PartnerTerm
 from solvers.bounds import new_bounds
 from solvers.gmres import Krylov, make_krylov
 from solvers.graph import Couplings, Graph, make_graph
+from solvers.joint.making import joint_recursion
+from solvers.joint.structures import BY_BLOCKS, JointRecursion
 from solvers.kernels import CompiledModel, needs_multipliers
 from solvers.native import Floats1, Floats2, Floats3, Ints1, Ints2, Struct
 from solvers.tightening.structures import LOOSE, Tightener
@@ -37,7 +39,7 @@ class Workspace(Struct):
     """What a solve needs only while it runs. Problems of one shape share it, to stay in cache."""
 
     krylov: Krylov
-    link: Link
+    term: PartnerTerm
     residual: Floats1  # F
     direction: Floats1
     trial: Floats1
@@ -64,7 +66,7 @@ class Sweeps(Struct):
     """Those of `solvers.coupled`, which a run without couplings need not compile."""
 
     connect: Callable[[Graph, Ints1], None]
-    roll_out: Callable[[Graph, Floats1, bool, float], float]
+    roll_out: Callable[[Graph, Floats1, bool], float]
     linearise: Callable[[Graph, Floats1, Floats1], float]
     forward: Callable[[Graph, Floats1, float], None]
     backward: Callable[[Graph, Floats1, float, Floats1], None]
@@ -79,7 +81,11 @@ class Multipliers(Struct):
     shares_sums: bool
     noise: Floats2
     cost: float = 0.0  # without the constraints' terms: of the plan last reviewed,
-    first_cost: float = 0.0  # and of that with which the sample began
+    first_cost: float = 0.0  # and of that with which the sample began,
+    calibrated_cost: float = 0.0  # and with which the last calibrated sample ended
+    quick_samples: int = 0  # that may still do with that calibration
+    guess: int = 0  # from which the last sample began, and
+    last_steps: int = 0  # how many it took
     # The watch for a deadlock: the cost has been about this for so many seconds.
     watched_cost: float = 0.0
     blocked_for: float = 0.0
@@ -95,6 +101,7 @@ class Problem(Struct):
     is_coupled: bool
     graph: Graph
     sweeps: Sweeps
+    joint: JointRecursion
     multipliers: Multipliers
     tightener: Tightener
     barrier: Barrier
@@ -109,6 +116,7 @@ class Problem(Struct):
     effort: float = 0.0  # Uᵀ F_U U
     tolerance: float = 0.0  # in force for this sample
     factorised: bool = False  # the blocks' factors belong to the present linearisation
+    is_inverted: bool = False  # they leave out no coupling, so they invert F_U
     damping: float = 0.0  # what had to be added to the diagonal to get them
     # The outcome of the last solve.
     status: int = 0
@@ -131,7 +139,7 @@ def make_workspace(
     path_shape = max(models[0].path_shape, (path_rows, models[0].width))
     return Workspace(
         krylov=make_krylov(unknowns, iterations),
-        link=Link(shift=np.zeros(3)),
+        term=PartnerTerm(shift=np.zeros(3)),
         residual=np.zeros(unknowns),
         direction=np.zeros(unknowns),
         trial=np.zeros(unknowns),
@@ -176,6 +184,7 @@ def make_problem(
         is_coupled=is_coupled,
         graph=graph,
         sweeps=_sweeps(is_coupled),
+        joint=joint_recursion(models, graph) if needs_multipliers(models) else BY_BLOCKS,
         multipliers=multipliers,
         tightener=LOOSE,
         barrier=blocks[0].barrier,
@@ -205,7 +214,11 @@ def _multipliers(models: Sequence[CompiledModel], graph: Graph, shares_sums: boo
     noise = _noise(int(graph.offsets[-1]) if rows else 0)
     table = np.zeros((rows, 3), np.int64)
     return Multipliers(
-        rows=table, sums=sums, shares_sums=shares_sums, noise=noise, kept=np.zeros(noise.shape[1])
+        rows=table,
+        sums=sums,
+        shares_sums=shares_sums,
+        noise=noise,
+        kept=np.zeros(graph.offsets[-1]),
     )
 
 

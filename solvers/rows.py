@@ -1,7 +1,7 @@
 """The first rows of every block's work array, through which couplings reach it.
 
-With respect to the block's shared values, `push` is the gradient of the couplings' cost,
-`stiffness` its Hessian's upper triangle, and `drift` and `cross` its change as others move.
+With respect to the block's shared values, `gradient` is that of the couplings' cost,
+`hessian` its Hessian's upper triangle, and `drift` and `cross` its change as others move.
 Where couplings drive its states, `force` is what they add to ẋ over the step before each node,
 `varied force` and `varied costate` belong to a product, and `sway` is ∂force/∂(own shared values).
 """
@@ -10,8 +10,8 @@ from solvers.native import compiled
 
 
 def coupling_rows(shared: int, driven_states: int) -> dict[tuple[str, int], int]:
-    counts = dict.fromkeys(("push", "drift", "cross"), shared)
-    counts["stiffness"] = shared * (shared + 1) // 2
+    counts = dict.fromkeys(("gradient", "drift", "cross"), shared)
+    counts["hessian"] = shared * (shared + 1) // 2
     counts |= dict.fromkeys(("force", "varied force", "varied costate"), driven_states)
     counts["sway"] = driven_states * shared
     names = ((name, index) for name, count in counts.items() for index in range(count))
@@ -24,12 +24,12 @@ def in_triangle(first: int, second: int, size: int) -> int:
 
 
 @compiled
-def stiffness_row(shared: int, first: int, second: int) -> int:
-    """For compiled code: where `coupling_rows` puts this entry of the stiffness."""
+def hessian_row(shared: int, first: int, second: int) -> int:
+    """For compiled code: where `coupling_rows` puts this entry of the Hessian."""
     row, column = min(first, second), max(first, second)
     return 3 * shared + row * shared - row * (row + 1) // 2 + column
 
 
 @compiled
-def after_stiffness(shared: int) -> int:
+def after_hessian(shared: int) -> int:
     return 3 * shared + shared * (shared + 1) // 2

@@ -22,6 +22,7 @@ _NUDGE = 300.0  # tolerances
 _LEAST_DAMPING, _MOST_DAMPING = 0.25, 20.0
 _SHORT_STEP, _SHORT_STEPS = 0.1, 2  # so many in a row of less than this length are a crawl
 _SHARPENING = 0.1
+_LAST_GAP = 1000.0  # squared tolerances of duality gap, from which the corners are made sharp
 
 
 @compiled_apart
@@ -86,14 +87,17 @@ def _smooth(problem: Problem, smoothing: float) -> None:
 
 
 @compiled_apart
-def settle(problem: Problem, stiffness: float, most_steps: int) -> int:
+def settle(problem: Problem, relative_penalty: float, most_steps: int) -> int:
     """From a linearised plan, go to the constrained optimum. Returns OK, INFEASIBLE or LAGGING."""
     status, barrier = LAGGING, problem.barrier
     entries = max(problem.multipliers.count * problem.blocks[0].steps, 1)
-    damping, widest, short_steps, may_nudge = 0.0, math.inf, 0, True
+    damping, widest, short_steps, may_nudge, is_sharper = 0.0, math.inf, 0, True, False
     for _ in range(most_steps):
-        was_undamped = damping == 0.0
-        damping = _damped_direction(problem, min(damping, _MOST_DAMPING))
+        was_undamped, follows_path, is_sharper = damping == 0.0, is_sharper, False
+        if follows_path:  # the Hessian from before leads to the sharper minimum; its own overshoots
+            find_direction(problem, 0)
+        else:
+            damping = _damped_direction(problem, min(damping, _MOST_DAMPING))
         if damping < 0.0:
             break
         gain = -dot(problem.space.residual, problem.space.direction)
@@ -105,7 +109,7 @@ def settle(problem: Problem, stiffness: float, most_steps: int) -> int:
             continue
         enough = _INEXACT * weighed * (missed > allowed)
         if duality_gap > 0.0:
-            enough = _SHARPENING * duality_gap
+            enough = duality_gap
         if gain > max(allowed, enough):
             length = search_line(problem, -gain)
             short_steps = short_steps + 1 if length < _SHORT_STEP else 0
@@ -114,13 +118,17 @@ def settle(problem: Problem, stiffness: float, most_steps: int) -> int:
             if length > 0.0:
                 linearise(problem)
                 continue
-            if not (is_finite(problem.cost) and (missed > allowed or duality_gap > 0.0)):
+            if not (
+                is_finite(problem.cost) and (missed > allowed or duality_gap > 0.0 or follows_path)
+            ):
                 break
+        if follows_path:
+            continue
         if missed > allowed or duality_gap > 0.0:
             negligible = math.inf if duality_gap > 0.0 else allowed / problem.multipliers.count
-            update(problem, stiffness, negligible)
-            _smooth(problem, _SHARPENING * barrier.smoothing * (duality_gap > 100.0 * allowed))
-            short_steps = 0
+            update(problem, relative_penalty, negligible)
+            _smooth(problem, _SHARPENING * barrier.smoothing * (duality_gap > _LAST_GAP * allowed))
+            short_steps, is_sharper = 0, problem.is_inverted and duality_gap > 0.0
         elif damping > 0.0 and not was_undamped:
             damping = 0.0  # a damped step may only seem small
         elif damping > 0.0 and may_nudge:

@@ -27,15 +27,15 @@ def _sum_without(problem: Problem, index: int) -> None:
 
 @compiled
 def _crowd(problem: Problem) -> float:
-    """Prepare the link, and return how many agents answer at once."""
-    link = problem.space.link
+    """Prepare the term, and return how many agents answer at once."""
+    term = problem.space.term
     # The agents behind copies have the other shares of the barrier in their own problems.
-    link.weight = 1.0 / problem.count if problem.kernels[problem.count - 1].is_copy else 1.0
-    link.shift[:] = 0.0
-    link.bounds = address_of(problem.multipliers.sums)
+    term.weight = 1.0 / problem.count if problem.kernels[problem.count - 1].is_copy else 1.0
+    term.shift[:] = 0.0
+    term.bounds = address_of(problem.multipliers.sums)
     is_alone = problem.count == 1 and problem.multipliers.sums.shape[0] == 0
-    link.stiffness = 1.0 + problem.space.neighbour_count if is_alone else 1.0
-    return link.stiffness
+    term.hessian_scale = 1.0 + problem.space.neighbour_count if is_alone else 1.0
+    return term.hessian_scale
 
 
 @compiled_if_reached
@@ -57,9 +57,9 @@ def couple_sums(problem: Problem, refresh: bool) -> None:
     for index in range(problem.count):
         _sum_without(problem, index)
         block, others = problem.blocks[index], pointer(space.others, 0)
-        space.sum_least = problem.kernels[index].couple_sum(block, others, space.link)
+        space.sum_least = problem.kernels[index].couple_sum(block, others, space.term)
     problem.least = min(problem.least, space.sum_least)
-    problem.coupling_cost += space.link.cost / crowd
+    problem.coupling_cost += space.term.cost / crowd
 
 
 @compiled_if_reached
@@ -67,7 +67,7 @@ def cross_sums(problem: Problem, moving: float) -> None:
     """Between the two sweeps of a product: how the blocks' variations act on each other.
 
     A moving product is the residual of the rate equation, which must hold the true Hessian,
-    so there the crowd's extra stiffness is taken out again.
+    so there the crowd's scaling of the Hessian is taken out again.
     """
     space, crowd, rows = problem.space, _crowd(problem), problem.space.total.shape[0]
     rates = rows - problem.kernels[0].shared
@@ -78,5 +78,5 @@ def cross_sums(problem: Problem, moving: float) -> None:
     for index in range(problem.count):
         _sum_without(problem, index)
         problem.kernels[index].cross_sum(
-            problem.blocks[index], pointer(space.others, 0), space.link
+            problem.blocks[index], pointer(space.others, 0), space.term
         )

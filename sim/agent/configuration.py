@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.blocks import Barrier, Block, Kernels, Measures
-from solvers.graph import Couplings
+from solvers.graph import Couplings, PairKinds, pair_kinds
 from solvers.interactions import Interaction
 from solvers.kernels import CompiledModel
 from solvers.native import Floats1, Floats2, Ints1, Ints2, Struct
@@ -124,19 +124,11 @@ class Design:
         return problem
 
     def couplings(self, members: Sequence[int], answering: Ints1 | None) -> Couplings | None:
-        """The declared edges, and one from each member to all others for exact pair constraints."""
+        """The declared edges that concern these agents, and the exact pair constraints."""
         if not (self.interactions or self.models[0].variant.exact):
             return None
-        rows = np.unique(np.concatenate([self._edges_of[index] for index in members]))
-        interactions, edges = list(self.interactions), [self.edges[rows]]
-        if self.models[0].pairs:
-            (pairs, kinds), others = self._pairs, np.argsort(self.config.ranks[:-1])
-            for me in members:
-                others = others[others != me]
-                kind = len(interactions) + kinds[me] * (1 + kinds.max()) + kinds[others]
-                edges.append(np.column_stack([kind, np.full_like(others, me), others]))
-            interactions += pairs
-        return Couplings(members, interactions, np.concatenate(edges), answering)
+        edges = self.edges[np.unique(np.concatenate([self._edges_of[index] for index in members]))]
+        return Couplings(members, self.interactions, edges, answering, pairs=self._pairs)
 
     def edges_of(self, index: int) -> Ints2:
         return self.edges[self._edges_of[index]]
@@ -148,8 +140,5 @@ class Design:
         return np.split(np.argsort(ends, kind="stable") // 2, np.cumsum(counts)[:-1])
 
     @functools.cached_property
-    def _pairs(self) -> tuple[list[Interaction], Ints1]:
-        """Between each two models, and the number of each agent's model."""
-        models = list(dict.fromkeys(self.models))
-        pairs = [me.pairs.between(me, other) for me in models for other in models if me.pairs]
-        return pairs, np.array([models.index(model) for model in self.models])
+    def _pairs(self) -> PairKinds | None:
+        return pair_kinds(self.models)

@@ -12,7 +12,7 @@ from types import ModuleType
 from solvers.blocks import ABSENT, Block
 from solvers.kernels import CompiledModel
 from solvers.native import Pointer, compiled, pointer
-from solvers.rows import after_stiffness, coupling_rows, stiffness_row
+from solvers.rows import after_hessian, coupling_rows, hessian_row
 from solvers.variant import Variant
 
 _KERNELS = (
@@ -49,7 +49,7 @@ def copy_of(model: CompiledModel) -> CompiledModel:
 @compiled
 def _factor(shared: int, row: int, column: int) -> int:
     """The row of the work array with this entry of the factors, which follow the stiffness."""
-    return stiffness_row(shared, row, column) + shared * (shared + 1) // 2
+    return hessian_row(shared, row, column) + shared * (shared + 1) // 2
 
 
 @compiled
@@ -80,7 +80,7 @@ def rollout(block: Block, plan: Pointer, _refresh: bool) -> float:
     for row in range(shared):
         for node in range(block.steps + 1):
             block.path[row, node] = plan[node * shared + row]
-    for i in range(after_stiffness(shared) * block.work.shape[1]):
+    for i in range(after_hessian(shared) * block.work.shape[1]):
         work[i] = 0.0
     return 0.0
 
@@ -89,7 +89,7 @@ def rollout(block: Block, plan: Pointer, _refresh: bool) -> float:
 def linearise(block: Block, _plan: Pointer, out: Pointer) -> float:
     shared, measure = block.applied.size, 0.0
     for row in range(shared):
-        push, diagonal = _row(block, row), _row(block, stiffness_row(shared, row, row))
+        push, diagonal = _row(block, row), _row(block, hessian_row(shared, row, row))
         for node in range(block.steps + 1):
             out[node * shared + row] = push[node]
             measure += push[node] * push[node] / max(diagonal[node], 1e-12)
@@ -116,7 +116,7 @@ def backward(block: Block, direction: Pointer, moving: float, out: Pointer) -> N
         for node in range(block.steps + 1):
             out[node * shared + row] = cross[node] + moving * drift[node]
         for column in range(shared):
-            stiffness = _row(block, stiffness_row(shared, row, column))
+            stiffness = _row(block, hessian_row(shared, row, column))
             for node in range(block.steps + 1):
                 out[node * shared + row] += stiffness[node] * direction[node * shared + column]
 
@@ -129,7 +129,7 @@ def factorise(block: Block, damping: float) -> bool:
         pivot = _row(block, _factor(shared, column, column))
         for row in range(column, shared):
             given, left = (
-                _row(block, stiffness_row(shared, row, column)),
+                _row(block, hessian_row(shared, row, column)),
                 _row(block, _factor(shared, row, column)),
             )
             for node in range(nodes):

@@ -11,7 +11,7 @@ from solvers.native import Floats1, Floats2, Pointer, compiled, compiled_apart, 
 from solvers.newton import convexify
 from solvers.optimality import evaluate, factorise, linearise, precondition
 from solvers.problem import Problem
-from solvers.rows import stiffness_row
+from solvers.rows import hessian_row
 from solvers.vectors import add_scaled, copy, dot
 
 _MEMORY = 0.8  # of the imbalance, from round to round
@@ -71,7 +71,7 @@ def measure_stiffness(problem: Problem, out: Floats1) -> None:
 def _diagonal(problem: Problem, index: int, row: int) -> Pointer:
     """Of the couplings' Hessian at a copy."""
     shared, work = problem.kernels[index].shared, problem.blocks[index].work
-    return pointer(work, stiffness_row(shared, row, row) * work.shape[1])
+    return pointer(work, hessian_row(shared, row, row) * work.shape[1])
 
 
 @compiled

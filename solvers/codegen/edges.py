@@ -14,7 +14,7 @@ from solvers.codegen.matrices import hessian, jacobian, triangle
 from solvers.codegen.measures import margin_of, spelled
 from solvers.codegen.printing import Function, module_of
 from solvers.codegen.stage import STEP
-from solvers.codegen.symbols import TIME, reals, symbols_in
+from solvers.codegen.symbols import TIME, real, reals, symbols_in
 from solvers.codegen.terms import CURVATURE, Term, constrain, derivatives, squares, total
 from solvers.model import Expression
 
@@ -78,6 +78,24 @@ class EdgeWriter:
         code.line("return cost")
         return code
 
+    def slack(self) -> Function:
+        paths = "mine: Pointer, expected: Pointer, theirs: Pointer"
+        code = Function("slack", f"binding: Binding, block: Block, {paths}, share: float", "float")
+        code.line("steps, h, width, least = block.steps, block.step, block.path.shape[1], 1e300")
+        self._find_rows(code, "width")
+        expected = reals("expected", len(self._coupling.mine))
+        replaced = dict(zip(self._values, expected, strict=False))
+        with code.loop(end="steps + 1"):
+            self._clock.set(code, "block.time + k * h")
+            self._load_values(code, "k")
+            code.load(expected, (f"expected[row{i} + k]" for i in range(len(expected))))
+            for row, constraint in enumerate(self._coupling.constraints):
+                code.assign([("value", constraint - real("share") * constraint.xreplace(replaced))])
+                code.line(f"value = value if k < steps + binding.lasting[{row}] else 1e300")
+                code.line("least = smaller(least, value if value == value else -1e300)")
+        code.line("return least")
+        return code
+
     def _at_an_instant(self, name: str, more: str, result: str, stride: str) -> Function:
         code = Function(name, _AT_AN_INSTANT + more, result)
         self._find_rows(code, stride)
@@ -86,6 +104,8 @@ class EdgeWriter:
         return code
 
     def _find_rows(self, code: Function, stride: str) -> None:
+        if self._coupling.variant.exact:
+            code.take_fourth_roots()
         self._clock.load_parameters(code, self._coupling.owner)
         code.line(*(f"row{i} = binding.rows[{i}] * {stride}" for i in range(len(self._values))))
 
@@ -105,6 +125,12 @@ class EdgeWriter:
             "curvature, cost, least = barrier.curvature, 0.0, 1e300",
         )
         self._find_rows(code, "width")
+        rows = (f"binding.states[{i}] * width" for i in range(len(self._coupling.dynamics)))
+        self._costate_rows = list(rows)
+        if self._coupling.variant.exact:  # the loop then vectorises, and so rounds otherwise
+            names = [f"driven{i}" for i in range(len(self._costate_rows))]
+            code.load(names, self._costate_rows)
+            self._costate_rows = names
         with code.loop():
             self._node(code, at_the_end=False)
         code.line("k = steps")
@@ -142,7 +168,7 @@ class EdgeWriter:
         count, variables = len(self._values), self._values + self._clock.symbols
         fold, costate = self._clock.folding(code, count), reals("costate", len(forces))
         # The costate is that of the last linearisation. Only the Hessian feels that it is old.
-        cells = (f"costate[binding.states[{i}] * width + k + 1]" for i in range(len(forces)))
+        cells = (f"costate[{row} + k + 1]" for row in self._costate_rows[: len(forces)])
         code.load(costate, cells)
         carried = sympy.Add(*(a * b for a, b in zip(costate, forces, strict=True)))
         gradient, second = derivatives(terms, variables)

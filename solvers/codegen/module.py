@@ -27,6 +27,10 @@ def module_source(formulation: Formulation, width: int) -> str:
     exact = formulation.variant.exact
     if stage.has_multipliers:
         kernels.append(recursion.scatter(linear))
+    entries: tuple[tuple[tuple[int, int], ...], ...] = (), (), ()
+    if stage.has_multipliers and stage.shared and not stage.is_large:
+        kernel, entries = riccati.matrices(linear)
+        kernels.append(kernel)
     couplings = {"pair": formulation.pair_constraints, "sum": formulation.sum_constraints}
     for kind, constraints in couplings.items():
         if constraints and not (exact and kind == "pair"):
@@ -35,7 +39,7 @@ def module_source(formulation: Formulation, width: int) -> str:
         if constraints:
             kernels.append(measures.coupling_margins(stage, f"{kind}_margins", constraints))
     pairs = EdgeWriter(pair_coupling(formulation)) if exact and couplings["pair"] else None
-    kernels += [pairs.expand] if pairs else []
+    kernels += [pairs.expand, pairs.slack()] if pairs else []
     more = tightened.kernels(stage) if formulation.variant.tightened else []
     used = symbols_in(formulation)
     facts = {
@@ -59,6 +63,7 @@ def module_source(formulation: Formulation, width: int) -> str:
         "variant": dataclasses.astuple(formulation.variant),
         "on_inputs": tuple(stage.on_inputs),
         "bound_kinds": tuple(bound.kind for bound in stage.bounds),
+        "matrix_entries": entries,
         "pairs": pairs and pairs.facts(),
         "width": width,
         "work_rows": stage.row_count,

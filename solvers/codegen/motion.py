@@ -111,8 +111,8 @@ def rollout(stage: Stage) -> Function:
         if stage.reaches_the_end:
             code.load(stage.u, stage.input_cells("plan", "(steps - 1)"))
             write_path(code.evaluate(stage.shared + stage.traits))
-        forgotten = stage.cells("push", shared) + stage.cells("drift", shared)
-        forgotten += stage.cells("stiffness", shared * (shared + 1) // 2)
+        forgotten = stage.cells("gradient", shared) + stage.cells("drift", shared)
+        forgotten += stage.cells("hessian", shared * (shared + 1) // 2)
         for state, rows in stage.driven.items():
             forgotten += [stage.cell("sway", state * shared + row) for row in rows]
         with code.loop(end=str(stage.width)):

@@ -20,16 +20,16 @@ _WHOLE_VECTORS = "(steps + 7) & -8"
 
 def couple(stage: Stage, name: str, constraints: list[Expression]) -> Function:
     code = _begin(stage, name, "float")
-    code.line("cost, least, stiffen = 0.0, 1e300, link.stiffness")
+    code.line("cost, least, scale = 0.0, 1e300, term.hessian_scale")
     shared = len(stage.shared)
     with code.loop(end="steps + 1" if stage.variant.exact else _WHOLE_VECTORS):
-        values, cost, push, stiffness, drift = _derivatives(stage, code, constraints)
+        values, cost, gradient, hessian, drift = _derivatives(stage, code, constraints)
         code.line(*(f"least = smaller(least, {value})" for value in values))
-        targets = ["cost", *stage.cells("push", shared), *stage.cells("drift", shared)]
-        targets += stage.cells("stiffness", len(upper(stiffness)))
-        sums = [cost, *push, *drift, *upper(real("stiffen") * stiffness)]
+        targets = ["cost", *stage.cells("gradient", shared), *stage.cells("drift", shared)]
+        targets += stage.cells("hessian", len(upper(hessian)))
+        sums = [cost, *gradient, *drift, *upper(real("scale") * hessian)]
         code.assign(zip(targets, sums, strict=True), "+=")
-    code.line("link.cost = cost", "return least")
+    code.line("term.cost = cost", "return least")
     return code
 
 
@@ -42,9 +42,9 @@ def cross(stage: Stage, name: str, constraints: list[Expression]) -> Function:
 
 
 def _begin(stage: Stage, name: str, result: str) -> Function:
-    code = stage.kernel(name, "other: Pointer, link: Link", result, not stage.variant.exact)
-    code.line("weight *= link.weight", "bounds = doubles_at(link.bounds)")
-    code.load_from(reals("shift", SHIFTED_AXES), "link.shift")
+    code = stage.kernel(name, "other: Pointer, term: PartnerTerm", result, not stage.variant.exact)
+    code.line("weight *= term.weight", "bounds = doubles_at(term.bounds)")
+    code.load_from(reals("shift", SHIFTED_AXES), "term.shift")
     return code
 
 

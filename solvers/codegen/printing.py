@@ -23,7 +23,7 @@ _HEADER = """import math
 import numpy
 
 from solvers import riccati
-from solvers.blocks import Binding, Block, Link
+from solvers.blocks import Binding, Block, PartnerTerm
 from solvers.bounds import bound_terms
 from solvers.elementary import barrier_terms, cosine, profile_terms, signum, sine, unless_pole
 from solvers.native import Pointer, compiled, compiled_finite, compiled_loops
@@ -40,6 +40,8 @@ class ramp(sympy.Function):
 
 
 class _Printer(PythonCodePrinter):
+    has_fourth_roots = False
+
     def _call(self, template: str, call: Any) -> str:
         return template.format(*map(self._print, call.args))
 
@@ -50,6 +52,8 @@ class _Printer(PythonCodePrinter):
 
     def _print_Pow(self, power: Any, rational: bool = False) -> str:
         base, exponent = f"({self._print(power.base)})", power.exp
+        if self.has_fourth_roots and exponent.is_number and float(4 * exponent) % 2 == 1:
+            base, exponent = f"(math.sqrt{base})", 2 * exponent
         if not (exponent.is_number and float(2 * exponent).is_integer() and abs(exponent) <= 8):
             return f"math.pow({base}, {self._print(exponent)})"
         whole, half = divmod(abs(int(2 * exponent)), 2)
@@ -110,6 +114,10 @@ class Function:
 
     def __str__(self) -> str:
         return "\n".join([*self._tables, *self._lines])
+
+    def take_fourth_roots(self) -> None:
+        """As two square roots, which are several times quicker than `pow` and round otherwise."""
+        self._printer.has_fourth_roots = True
 
     def line(self, *lines: str) -> None:
         self._lines += ["    " * self._depth + line for line in lines]

@@ -2,7 +2,7 @@
 
 import sympy
 
-from solvers.codegen.matrices import column, symmetric, triangle, upper
+from solvers.codegen.matrices import Entries, column, nonzero, symmetric, triangle, upper
 from solvers.codegen.printing import Function
 from solvers.codegen.sweeps import Linearisation
 from solvers.codegen.symbols import real, reals
@@ -93,3 +93,28 @@ def _follow_gains(linear: Linearisation, code: Function, noisy: bool) -> None:
         code.assign(zip(du, fed_back, strict=True))
         code.load(stage.input_cells("out"), map(str, du))
         code.assign(zip(dz, transition * column(dz + du), strict=True))
+
+
+def matrices(linear: Linearisation) -> tuple[Function, tuple[tuple[tuple[int, int], ...], ...]]:
+    """The kernel that hands a block's matrices to `solvers.joint`, and the entries it writes."""
+    stage, code = linear.stage, linear.stage.kernel("matrices", "out: Pointer")
+    way, end = (
+        [
+            nonzero(at.transition[:, :count]),
+            nonzero(at.hessian[:, :count], is_upper=True),
+            nonzero(at.output[:, :count]),
+        ]
+        for at, count in ((linear.way, len(stage.v)), (linear.end, len(stage.z)))
+    )
+    entries = tuple(tuple(sorted({*a, *b})) for a, b in zip(way, end, strict=True))
+
+    def write(found: list[Entries]) -> None:
+        values = [of.get(at, 0) for of, places in zip(found, entries, strict=True) for at in places]
+        linear.load(code, column(values))
+        code.assign((f"out[{row * stage.width} + k]", value) for row, value in enumerate(values))
+
+    with code.loop():
+        write(way)
+    code.line("k = steps")
+    write(end)
+    return code, entries

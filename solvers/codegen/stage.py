@@ -45,10 +45,10 @@ class Stage:
         is_timed = TIME in symbols_in(formulation)
         self.clock = Clock(formulation.parameters, self.variant, is_timed)
         self.p = self.clock.p
-        priced = [formulation.running_cost, *formulation.constraints]
-        priced += [limit.expression for limit in formulation.limits]
+        stated_terms = [formulation.running_cost, *formulation.constraints]
+        stated_terms += [limit.expression for limit in formulation.limits]
         self.rate_limited = [
-            i for i in range(len(self.u)) if any(e.has(real(f"change{i}")) for e in priced)
+            i for i in range(len(self.u)) if any(e.has(real(f"change{i}")) for e in stated_terms)
         ]
         self.z = self.x + [real(f"before{i}") for i in self.rate_limited]
         self.v = self.z + self.u

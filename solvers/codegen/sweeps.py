@@ -65,18 +65,18 @@ class Linearisation:
     ) -> tuple[Matrices, sympy.Matrix, list[tuple[str, Expression]]]:
         """The matrices as they are kept, the gradient and diagonal of H, and what to store."""
         stage, count = self.stage, len(variables)
-        costate, push = reals("costate", len(following)), reals("push", len(shared))
-        stiffness = reals("stiffness", len(triangle(len(shared))))
-        code.load(push, stage.cells("push", len(push)))
-        code.load(stiffness, stage.cells("stiffness", len(stiffness)))
+        costate, outer_gradient = reals("costate", len(following)), reals("partial", len(shared))
+        outer_hessian = reals("second", len(triangle(len(shared))))
+        code.load(outer_gradient, stage.cells("gradient", len(outer_gradient)))
+        code.load(outer_hessian, stage.cells("hessian", len(outer_hessian)))
         fold, variables = stage.clock.folding(code, count), variables + stage.clock.symbols
         transition, output = jacobian(following, variables), jacobian(shared, variables)
         gradient, second = derivatives(terms, variables)
-        gradient += transition.T * column(costate) + output.T * column(push)
+        gradient += transition.T * column(costate) + output.T * column(outer_gradient)
         carried = sympy.Add(
-            *(a * b for a, b in zip(costate + push, following + shared, strict=True))
+            *(a * b for a, b in zip(costate + outer_gradient, following + shared, strict=True))
         )
-        second += output.T * symmetric(stiffness, len(shared)) * output
+        second += output.T * symmetric(outer_hessian, len(shared)) * output
         second = fold.T * (second + CURVATURE * hessian(carried, variables)) * fold
         entries = nonzero(second, is_upper=True).items()
         kept = Matrices(
@@ -199,11 +199,11 @@ def backward(linear: Linearisation) -> Function:
         return own + stage.cells("varied memory", states - len(own), node)
 
     def product(matrices: Matrices, varied: list[Expression]) -> sympy.Matrix:
-        pushed = reals("pushed", matrices.output.rows)
-        rows = (stage.cells(name, len(pushed)) for name in ("cross", "drift"))
-        code.load(pushed, (f"{a} + moving * {b}" for a, b in zip(*rows, strict=True)))
+        outer_change = reals("partials", matrices.output.rows)
+        rows = (stage.cells(name, len(outer_change)) for name in ("cross", "drift"))
+        code.load(outer_change, (f"{a} + moving * {b}" for a, b in zip(*rows, strict=True)))
         linear.load(code, *matrices)
-        carried = matrices.output.T * column(pushed)
+        carried = matrices.output.T * column(outer_change)
         carried += matrices.transition.T * column(costate[: matrices.transition.rows])
         return matrices.hessian * column(varied + linear.moving) + carried[: len(varied), :]
 

@@ -52,8 +52,12 @@ def doubles_at(_typing_context: Any, _address: Any) -> Any:
 
 @intrinsic
 def address_of(_typing_context: Any, array: Any) -> Any:
+    """Of an array's first element, or of what a `Pointer` points to."""
+
     def lower(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
+        data = arguments[0]
+        if array != POINTER_TYPE:
+            data = context.make_array(array)(context, builder, data).data
         return builder.ptrtoint(data, ir.IntType(64))
 
     return types.int64(array), lower

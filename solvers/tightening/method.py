@@ -4,7 +4,7 @@ The margins of a curved constraint depend on the plan, so it is solved until the
 """
 
 from solvers.continuation import CORRECTED, OK, conclude
-from solvers.exact import STIFFNESS, tighten
+from solvers.exact import RELATIVE_PENALTY, tighten
 from solvers.exact import start as start_exactly
 from solvers.exact import step as step_exactly
 from solvers.native import compiled_apart
@@ -24,7 +24,7 @@ def _agree_with_margins(problem: Problem) -> None:
         evaluate(problem, problem.plan, False)
         tighten(problem)
         relinearise(problem, False)
-        status = settle(problem, STIFFNESS, _MOST_STEPS)
+        status = settle(problem, RELATIVE_PENALTY, _MOST_STEPS)
         if status != OK:
             problem.status = status
         if status != OK or problem.corrections == corrections:

@@ -84,8 +84,8 @@ class Loop:
             weights = np.divide(1.0, drift**2, out=np.zeros(states), where=drift > 0)
             effects = weights @ self.system.held(span)[1] ** 2
             for input_weight in np.logspace(1, -5, 13) if effects.any() else ():
-                prices = input_weight * np.where(effects > 0, effects, 1.0)
-                yield self._regulator(np.diag(weights), np.diag(prices), 8 * horizon)
+                input_weights = input_weight * np.where(effects > 0, effects, 1.0)
+                yield self._regulator(np.diag(weights), np.diag(input_weights), 8 * horizon)
 
     def drift(self, seconds: float) -> Floats1:
         """The radius of each state after that time without feedback."""

@@ -3,22 +3,15 @@
 import numpy as np
 import pytest
 
-import sim
-from sim.agent.factory import Messaging, StateFactory
-from sim.agent.wire import layout
-from sim.interop.attaching import fleet_of
-from sim.setup.tuning import tuning_for
 from solvers.exact import prepare
 from solvers.optimality import evaluate, linearise, multiply
 from support import own_problems
+from support.solver_problems import problem_of
 
 
-def problem_of(scenario, random):
-    fleet = fleet_of(sim.load_scenario(scenario))
-    design = StateFactory(fleet, Messaging(layout.MOTION, layout.PATH), None).design
-    blocks = {vehicle.index: fleet.block(vehicle, design.barrier) for vehicle in fleet.specs}
-    problem = design.problem(blocks, tuning_for(fleet, 10**8))
-    for block in blocks.values():
+def prepared(scenario, random):
+    problem = problem_of(scenario)
+    for block in problem.blocks:
         block.time, block.sample_time = 2.2345, 1e-6
         block.state_rate[:] = random.normal(size=block.state_rate.size)
     problem.plan[:] = random.normal(size=problem.plan.size)
@@ -46,7 +39,7 @@ def at(problem, plan, later=0.0):
 @pytest.mark.parametrize("moving", [0.0, 1.0])
 def test_the_derivatives_are_exact(scenario, moving):
     random, step = np.random.default_rng(3), 1e-6
-    problem = problem_of(scenario(), random)
+    problem = prepared(scenario(), random)
     plan, direction = problem.plan.copy(), random.normal(size=problem.plan.size)
     costs, gradients = zip(
         *(at(problem, plan + d * direction, moving * d) for d in (step, -step)), strict=True
