@@ -15,6 +15,7 @@ from sim.errors import ScenarioError, suggestion
 USUAL = {
     "textbook": ("steps", 2),
     "optimisers": ("steps", 10),
+    "exact": ("exact", 15),
     "constraints": ("steps", 2),
     "guard": ("steps", 3),
     "shield": ("shielding", 10),
@@ -30,6 +31,7 @@ USUAL = {
     "crowds": ("commands", 40),
 }
 SLOW = {
+    "swap": ("exact", 150),
     "growth": ("runs", 90),
     "compiling": ("commands", 50),
     "workers": ("sweeps", 290),

@@ -1,5 +1,6 @@
 """One line of the benchmark, and the table of all lines."""
 
+import importlib
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -37,6 +38,20 @@ class Finding:
             "met": met,
             "note": self.note,
         }
+
+
+def without_casadi(labels: Sequence[str]) -> list[Finding]:
+    """The rows that say so, if it is not installed."""
+    try:
+        importlib.import_module("casadi")
+    except ModuleNotFoundError as error:
+        if error.name != "casadi":
+            raise
+        how = 'install it with `pip install ".[bench]"` in the checkout'
+        return [
+            Finding(label, [], note=f"not measured: it needs CasADi; {how}") for label in labels
+        ]
+    return []
 
 
 def format_table(result: Mapping[str, Any]) -> str:

@@ -18,6 +18,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 }
 
 
+def warm_solver(
+    name: str, program: dict[str, Any], is_equation: list[bool], may_fail: bool = False
+) -> Any:
+    """IPOPT or fatrop, set to begin near the solution."""
+    options = {"print_time": False, "error_on_fail": not may_fail, "calc_lam_p": False}
+    return casadi.nlpsol(name, name, program, options | _OPTIONS[name] | {"equality": is_equation})
+
+
 class Optimiser:
     """Calling it solves every sample, each from the last solution, and returns the inputs.
 
@@ -27,10 +35,7 @@ class Optimiser:
     def __init__(self, name: str, replay: Replay) -> None:
         car = car_problem(replay)
         program = _multiple_shooting(car)
-        equations = program["g"].numel()
-        options: dict[str, Any] = {"print_time": False, "error_on_fail": True, "calc_lam_p": False}
-        options |= _OPTIONS[name] | {"equality": [True] * equations}
-        solver = casadi.nlpsol(name, name, program, options)
+        solver = warm_solver(name, program, [True] * program["g"].numel())
         guess, multipliers, given = (casadi.MX.sym(key, program[key].numel()) for key in "xgp")
         solution = solver(x0=guess, lam_g0=multipliers, p=given, lbg=0, ubg=0)
         outputs = [solution["x"], solution["lam_g"], solution["x"][_STATES:_STAGE]]

@@ -4,14 +4,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from studies.bench.cases import GUARDED, LONE_CAR, PACK
-from studies.bench.findings import Finding
+from studies.bench.findings import Finding, without_casadi
 from studies.bench.replay import Replay
 from studies.bench.textbook import Textbook
 from studies.bench.timing import Trial, alternate, timed
 
 _REPEATS = 20  # of a replay, so that a trial outlasts the cache misses at its start
 _NO_CORRECTORS = {"controller.correctors": 0}
-_INSTALL = 'not measured: it needs CasADi; install it with `pip install ".[bench]"` in the checkout'
 
 
 def textbook(rounds: int = 15) -> Iterator[Finding]:
@@ -27,13 +26,11 @@ def textbook(rounds: int = 15) -> Iterator[Finding]:
 
 def optimisers(rounds: int = 7) -> Iterator[Finding]:
     labels = "warm-started IPOPT / whole step", "warm-started fatrop / whole step"
-    try:
-        from studies.bench.optimisers import Optimiser
-    except ModuleNotFoundError as error:
-        if error.name != "casadi":
-            raise
-        yield from (Finding(label, [], note=_INSTALL) for label in labels)
+    if missing := without_casadi(labels):
+        yield from missing
         return
+    from studies.bench.optimisers import Optimiser
+
     replay = Replay("overtake")
     ipopt, ours, fatrop = alternate(
         timed(Optimiser("ipopt", replay), replay.samples),

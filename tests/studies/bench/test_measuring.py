@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from studies.bench import catalogue, format_table, processes, run, runs, shielding, steps
+from studies.bench import catalogue, exact, format_table, processes, run, runs, shielding, steps
 from studies.bench.findings import Finding
 from studies.bench.timing import alternate
 from studies.cli import main
@@ -69,9 +69,9 @@ def test_the_command_prints_json(capsys):
 def test_without_casadi_its_rows_name_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "casadi", None)
     monkeypatch.delitem(sys.modules, "studies.bench.optimisers", raising=False)
-    result = run(["optimisers"])
-    assert [(row["value"], row["met"]) for row in result["rows"]] == [(None, None)] * 2
-    assert format_table(result).count('pip install ".[bench]"') == 1
+    result = run(["optimisers", "swap"])
+    assert [(row["value"], row["met"]) for row in result["rows"]] == [(None, None)] * 4
+    assert format_table(result).count('pip install ".[bench]"') == 2
 
 
 @pytest.mark.parametrize(
@@ -79,6 +79,7 @@ def test_without_casadi_its_rows_name_the_install_command(monkeypatch):
     [
         (steps.constraints, {}),
         (steps.guard, {}),
+        (exact.exact, {"duration": 0.3}),
         (shielding.shield, {"duration": 0.1}),
         (runs.overhead, {}),
         (runs.scaling, {"duration": 0.04}),

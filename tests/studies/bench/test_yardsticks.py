@@ -5,6 +5,7 @@ import pytest
 
 import sim
 from studies.bench.cases import GUARDED, LONE_CAR, PACK
+from studies.bench.joint import ClosedLoop
 from studies.bench.optimisers import Optimiser
 from studies.bench.replay import Replay
 from studies.bench.textbook import Textbook
@@ -61,3 +62,17 @@ def test_compared_steps_use_all_their_gmres_iterations(scenario):
         replay = Replay(scenario, {"duration": duration, "controller.correctors": 0})
         replay()
         assert replay.state.problem.space.krylov.size == replay.controller.gmres_iterations
+
+
+@pytest.mark.parametrize("optimiser", ["ipopt", "fatrop"])
+@pytest.mark.parametrize(("name", "duration"), [("tanks", 12.0), ("robot", 4.0)])
+def test_the_optimisers_solve_the_bundled_problems_that_we_do(optimiser, name, duration):
+    outcome = ClosedLoop(optimiser, name, duration)()
+    ours = sim.run(name, {"duration": duration, "record": "summary"}).summary["cost"]
+    assert (outcome.cost, outcome.unconverged) == (pytest.approx(ours, rel=0.01), 0)
+
+
+@pytest.mark.slow
+def test_the_robots_of_swap_set_off_at_the_cost_of_ipopts():
+    ours = sim.run("swap", {"duration": 1.0, "record": "summary"}).summary["cost"]
+    assert ClosedLoop("ipopt", "swap", 1.0)().cost == pytest.approx(ours, rel=0.03)
