@@ -104,12 +104,14 @@ def settle(problem: Problem, relative_penalty: float, most_steps: int) -> int:
         missed, weighed, given_up = review(problem)
         allowed, duality_gap = allowed_square(problem), entries * barrier.smoothing
         if short_steps >= _SHORT_STEPS and duality_gap == 0.0 and gain > 100.0 * allowed:
-            widest, short_steps = min(gain, widest), 0
+            # A gap beyond the problem's own scale would let the barrier outweigh the cost.
+            scale = abs(problem.multipliers.first_cost) + problem.effort
+            widest, short_steps = min(gain, widest, scale if scale > 0.0 else gain), 0
             _smooth(problem, widest / entries)
             continue
         enough = _INEXACT * weighed * (missed > allowed)
         if duality_gap > 0.0:
-            enough = duality_gap
+            enough = _SHARPENING * duality_gap
         if gain > max(allowed, enough):
             length = search_line(problem, -gain)
             short_steps = short_steps + 1 if length < _SHORT_STEP else 0

@@ -81,53 +81,52 @@ def _reduce(
 
 
 @compiled
-def _recur(
-    groups: Groups, group: Ints1, steps: int, width: int, damping: float, size: int, short: int
-) -> bool:
-    states, inputs, first = group[STATES], group[INPUTS], group[FIRST_TRANSITION]
+def _carry_back(
+    groups: Groups, group: Ints1, node: int, is_last: bool, width: int, size: int, short: int
+) -> None:
+    """Replace P, at the start of the room, by M = H + Aᵀ (Aᵀ P)ᵀ."""
     matrix, product = pointer(groups.room, 0), pointer(groups.room, size * size)
-    places, hessians = groups.transitions[first : first + group[TRANSITIONS]], groups.hessians
-    _clear(matrix, size * size)
-    for node in range(steps, -1, -1):
-        values = pointer(groups.transition_values, first * width + node)
-        transposed, entries = (
-            pointer(groups.room, 2 * size * size),
-            places.shape[0] * (node < steps),
-        )
-        _clear(product, size * short)
-        for entry in range(entries):
-            row, column = places[entry, 0], places[entry, 1]
-            _add_row(product, column * short, values[entry * width], matrix, row * size, short)
-        for row in range(states):
-            for at in range(0, size, LANES):
-                store_lanes(
-                    transposed, row * size + at, gather_lanes(product, at * short + row, short)
-                )
-        _clear(matrix, (states + inputs) * size)
-        for entry in range(entries):
-            row, column = places[entry, 0], places[entry, 1]
-            _add_row(matrix, column * size, values[entry * width], transposed, row * size, size)
-        values = pointer(groups.hessian_values, node)
-        for entry in range(groups.count):
-            row, column, value = hessians[entry, 0], hessians[entry, 1], values[entry * width]
-            matrix[column * size + row] += value
-            matrix[row * size + column] += value if row != column else 0.0
-        if node == steps:
-            continue
-        factors = pointer(groups.factors, group[FIRST_FACTOR] + node * inputs * size)
-        for pivot in range(inputs):
-            row = states + pivot
+    transposed, first = pointer(groups.room, 2 * size * size), group[FIRST_TRANSITION]
+    places = groups.transitions[first : first + (0 if is_last else group[TRANSITIONS])]
+    slopes = pointer(groups.transition_values, first * width + node)
+    _clear(product, size * short)
+    for entry in range(places.shape[0]):
+        row, column = places[entry, 0], places[entry, 1]
+        _add_row(product, column * short, slopes[entry * width], matrix, row * size, short)
+    _clear(matrix, (group[STATES] + group[INPUTS]) * size)
+    bends = pointer(groups.hessian_values, node)
+    for entry in range(groups.count):
+        row, column = groups.hessians[entry, 0], groups.hessians[entry, 1]
+        matrix[row * size + column] = matrix[column * size + row] = bends[entry * width]
+    for row in range(group[STATES]):
+        for at in range(0, size, LANES):
+            store_lanes(transposed, row * size + at, gather_lanes(product, at * short + row, short))
+    for entry in range(places.shape[0]):
+        row, column = places[entry, 0], places[entry, 1]
+        _add_row(matrix, column * size, slopes[entry * width], transposed, row * size, size)
+
+
+@compiled
+def _eliminate(
+    groups: Groups, group: Ints1, node: int, damping: float, size: int, short: int
+) -> bool:
+    """Replace M by P. False at a pivot that is not positive."""
+    states, inputs, matrix = group[STATES], group[INPUTS], pointer(groups.room, 0)
+    factors = pointer(groups.factors, group[FIRST_FACTOR] + node * inputs * size)
+    for pivot in range(inputs):
+        row = states + pivot
+        if pivot > 0:
             _reduce(matrix, row * size, factors, pivot, size, row, size)
-            if not matrix[row * size + row] + damping > 0.0:
-                return False
-            reciprocal = 1.0 / math.sqrt(matrix[row * size + row] + damping)
-            for at in range(0, size, LANES):
-                whole = load_lanes(matrix, row * size + at)
-                scaled = multiply_add(lanes_of(reciprocal), whole, lanes_of(0.0))
-                store_lanes(factors, pivot * size + at, scaled)
-            groups.pivots[group[FIRST_PIVOT] + node * inputs + pivot] = reciprocal
-        for row in range(states):
-            _reduce(matrix, row * size, factors, inputs, size, row, short)
+        if not matrix[row * size + row] + damping > 0.0:
+            return False
+        reciprocal = 1.0 / math.sqrt(matrix[row * size + row] + damping)
+        for at in range(0, size, LANES):
+            whole = load_lanes(matrix, row * size + at)
+            scaled = multiply_add(lanes_of(reciprocal), whole, lanes_of(-0.0))
+            store_lanes(factors, pivot * size + at, scaled)
+        groups.pivots[group[FIRST_PIVOT] + node * inputs + pivot] = reciprocal
+    for row in range(states):
+        _reduce(matrix, row * size, factors, inputs, size, row, short)
     return True
 
 
@@ -155,8 +154,10 @@ def _factorise(groups: Groups, graph: Graph, damping: float, is_narrow: bool) ->
         assemble(groups, graph, root)
         size = LANES if is_narrow else padded(group[STATES] + group[INPUTS])
         short = LANES if is_narrow else padded(group[STATES])
-        if not _recur(groups, group, steps, graph.ones.size, damping, size, short):
-            return -1
+        for node in range(steps, -1, -1):
+            _carry_back(groups, group, node, node == steps, graph.ones.size, size, short)
+            if node < steps and not _eliminate(groups, group, node, damping, size, short):
+                return -1
         transitions += group[TRANSITIONS]
         inputs += steps * group[INPUTS]
         factors += steps * group[INPUTS] * size
@@ -200,7 +201,11 @@ def _substitute(
             at = group[FIRST_PIVOT] + node * inputs + pivot
             value = (vector[groups.unknowns[at]] + now[states + pivot]) * groups.pivots[at]
             vector[groups.unknowns[at]] = value
-            _add_row(now, 0, -value, factors, pivot * size, size)
+            if size > LANES:
+                _add_row(now, 0, -value, factors, pivot * size, size)
+                continue
+            for column in range(states + inputs):  # a vector would wait for the single stores
+                now[column] -= value * factors[pivot * size + column]
         now, other = other, now
     _clear(now, size)
     for node in range(steps):

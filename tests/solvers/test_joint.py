@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 import sim
 from solvers import exact
-from solvers.continuation import CORRECTED
+from solvers.continuation import CORRECTED, OK
 from solvers.joint.structures import MOST_VARIABLES, ROOT
 from solvers.newton import convexify, find_direction
 from solvers.optimality import evaluate, multiply, precondition
@@ -27,6 +27,15 @@ def robots(places, **settings):
 def lattice(count, spacing, left=0.0):
     side = math.ceil(math.sqrt(count))
     return [(left + spacing * (i % side), spacing * (i // side - side // 2)) for i in range(count)]
+
+
+def paths_of(problem):
+    evaluate(problem, problem.plan, False)
+    return np.array([block.path[:2, : block.steps + 1] for block in problem.blocks])
+
+
+def least_distance(paths):
+    return min(pdist(places).min() for places in paths.transpose(2, 0, 1))
 
 
 def linearised(scenario, spread):
@@ -63,6 +72,16 @@ def test_a_problem_too_large_for_one_group_is_left_to_conjugate_gradients():
     assert np.linalg.norm(product + gradient) < 0.01 * np.linalg.norm(gradient)
 
 
+@pytest.mark.parametrize("count", [12, 16])
+def test_a_start_converges_whose_way_leads_through_parked_robots(count):
+    """They cannot move sideways from rest, so the first penalties are far too stiff."""
+    places = lattice(count, 0.4)
+    problem = problem_of(robots(places, **{"agents.1.parameters.goal": [2.0, places[0][1], 0.0]}))
+    exact.start(problem)
+    assert problem.status == OK
+    assert least_distance(paths_of(problem)) > SEPARATION - 1e-3
+
+
 # The first robot has sixteen behind it, and as many further ahead who are nearer to each other.
 CROWD = [(0.0, 0.02), *lattice(16, 0.31, left=-1.25), *lattice(16, 0.31, left=1.45)]
 
@@ -74,14 +93,13 @@ def send_ahead(problem):
     problem.blocks[0].parameters[2] = 4.0  # the goal's x
     exact.step(problem, 0.1)
     assert problem.status == CORRECTED
-    evaluate(problem, problem.plan, False)
-    return np.array([block.path[:2, :47] for block in problem.blocks])
+    return paths_of(problem)
 
 
 def test_a_plan_that_jumps_into_far_members_of_a_crowd_keeps_its_distance():
     paths = send_ahead(problem_of(robots(CROWD)))
     assert paths[0, 0, -1] > 1.45 - SEPARATION
-    assert min(pdist(paths[:, :, node]).min() for node in range(47)) > SEPARATION - 1e-3
+    assert least_distance(paths) > SEPARATION - 1e-3
 
 
 def test_an_agent_alone_takes_half_of_the_slack_to_far_members_of_a_crowd():
@@ -97,14 +115,16 @@ def test_an_agent_alone_takes_half_of_the_slack_to_far_members_of_a_crowd():
     assert shares.min() == pytest.approx(0.5, abs=1e-3)
 
 
-@pytest.mark.parametrize("scheme", ["centralized", "decentralized"])
+@pytest.mark.parametrize(
+    "scheme", ["centralized", pytest.param("decentralized", marks=pytest.mark.slow)]
+)
 def test_over_500_agents_keep_exact_pair_constraints(scheme):
     places = lattice(510, 0.4)
     settings = {"duration": 0.7, "record": "states", "controller.scheme": scheme}
-    settings |= {"agents.1.parameters.goal": [2.0, places[0][1], 0.0]}
+    settings |= {"agents.1.parameters.goal": [0.35, places[0][1], 0.0]}
     settings |= {"network.range": 1.0} if scheme == "decentralized" else {}
     run = sim.run(robots(places), settings)
     last = run.states[["x", "y"]].tail(len(places)).to_numpy()
-    assert last[0, 0] > 0.03
+    assert last[0, 0] > 0.05
     assert pdist(last).min() > SEPARATION - 0.003
     assert run.summary["solver_failures"] == 0
