@@ -48,7 +48,7 @@ _SLID, _KEPT, _CARRIED_ON = range(
     _GUESSES
 )  # the last plan: along its horizon, as it was, by its rate
 _QUICK_SAMPLES = 15  # that may follow a calibration,
-_EASY_STEPS, _MOST_QUICK_STEPS = 15, 30  # while each takes no more than the first; or it is redone
+_EASY_STEPS, _MOST_QUICK_STEPS = 6, 30  # while each takes no more than the first; or it is redone
 _GOOD_GUESS_STEPS = 3  # after more, the other guesses are tried as well
 _MOST_SEARCHES = 20
 _STAGE_STEPS, _LAST_STAGE_STEPS = 30, 2000

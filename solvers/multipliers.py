@@ -46,6 +46,7 @@ _LIMIT_PENALTY = 10.0  # times that of other constraints, for limits on inputs
 _PROBE = 1e-5  # as a share of the plan's scale
 _WEAKEST = 1e-6  # compliance that a node is given, and
 _IMMOVABLE = 1e-16  # below which it has none, as shares of the largest at any node
+_LEAST_IF_BROKEN = 0.5  # compliance, as a share of the largest at the nodes before
 _MOST_MULTIPLIER = 1e3  # in the problem's scale; beyond it a constraint is given up
 _DRIFT = 4.0  # the factor by which the cost may change under one calibration
 _MOST_BOOST = 1e5
@@ -211,6 +212,9 @@ def calibrate(problem: Problem) -> None:
     for row in range(problem.multipliers.count):
         entries, largest = _entries(problem, row), 0.0
         for at in range(0, end, FIELDS):
+            # A plan through the middle of an obstacle finds no slope there, yet can leave it.
+            if entries[at + BEFORE] < 0.0 and entries[at + COMPLIANCE] > 0.0:
+                entries[at + COMPLIANCE] = max(entries[at + COMPLIANCE], _LEAST_IF_BROKEN * largest)
             largest = max(largest, entries[at + COMPLIANCE])
         for at in range(0, end, FIELDS):
             found, entries[at + MISS] = entries[at + COMPLIANCE], math.inf

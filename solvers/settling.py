@@ -104,9 +104,7 @@ def settle(problem: Problem, relative_penalty: float, most_steps: int) -> int:
         missed, weighed, given_up = review(problem)
         allowed, duality_gap = allowed_square(problem), entries * barrier.smoothing
         if short_steps >= _SHORT_STEPS and duality_gap == 0.0 and gain > 100.0 * allowed:
-            # A gap beyond the problem's own scale would let the barrier outweigh the cost.
-            scale = abs(problem.multipliers.first_cost) + problem.effort
-            widest, short_steps = min(gain, widest, scale if scale > 0.0 else gain), 0
+            widest, short_steps = min(gain, widest), 0
             _smooth(problem, widest / entries)
             continue
         enough = _INEXACT * weighed * (missed > allowed)

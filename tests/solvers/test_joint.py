@@ -74,7 +74,7 @@ def test_a_problem_too_large_for_one_group_is_left_to_conjugate_gradients():
 
 @pytest.mark.parametrize("count", [12, 16])
 def test_a_start_converges_whose_way_leads_through_parked_robots(count):
-    """They cannot move sideways from rest, so the first penalties are far too stiff."""
+    """The first, soft plan goes through their centres, where the constraints have no slope."""
     places = lattice(count, 0.4)
     problem = problem_of(robots(places, **{"agents.1.parameters.goal": [2.0, places[0][1], 0.0]}))
     exact.start(problem)
