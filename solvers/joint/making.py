@@ -20,6 +20,8 @@ from solvers.joint.structures import (
 from solvers.kernels import CompiledModel
 from solvers.native.lanes import LANES, aligned_zeros
 
+_MOST_AS_A_WHOLE = 64  # variables; beyond, conjugate gradients are quicker on weak couplings
+
 
 def joint_recursion(models: Sequence[CompiledModel], graph: Graph) -> JointRecursion:
     """For a problem with multipliers. It is not used where no two blocks would ever be joined."""
@@ -27,7 +29,7 @@ def joint_recursion(models: Sequence[CompiledModel], graph: Graph) -> JointRecur
         return BY_BLOCKS
     matrices, width = [_stage_matrices(model) for model in models], models[0].width
     variables, unknowns = sum(own.variables for own in matrices), int(graph.offsets[-1])
-    if variables > MOST_VARIABLES and not len(graph.bounds):
+    if variables > _MOST_AS_A_WHOLE and not len(graph.bounds):
         return BY_BLOCKS
     size = -(-min(variables, MOST_VARIABLES) // LANES) * LANES
     transitions = size * sum(own.states for own in matrices)
@@ -35,7 +37,7 @@ def joint_recursion(models: Sequence[CompiledModel], graph: Graph) -> JointRecur
     table = np.zeros((len(models), COLUMNS), np.int64)
     table[:, FIRST_ENTRY] = ends[:-1]
     groups = Groups(
-        is_whole=variables <= MOST_VARIABLES,
+        is_whole=variables <= _MOST_AS_A_WHOLE,
         matrices=matrices,
         table=table,
         strength=np.zeros(len(graph.edges)),

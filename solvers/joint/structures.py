@@ -29,7 +29,7 @@ class StageMatrices(Struct):
 
 
 class Groups(Struct):
-    is_whole: bool  # all blocks would fit in one group
+    is_whole: bool  # it is so small that every coupling joins its blocks
     matrices: list[StageMatrices]
     table: Ints2
     strength: Floats1  # of each live edge, and
