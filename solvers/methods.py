@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from solvers import continuation, exact, exact_pairs, pairs, sums
-from solvers.graph import NEAREST
+from solvers import continuation, exact, exact_pairs, sums
 from solvers.kernels import CompiledModel, needs_multipliers
 from solvers.native import Struct
 from solvers.problem import Problem
@@ -24,6 +23,4 @@ def method_for(models: Sequence[CompiledModel]) -> Method:
     if models[0].pairs:
         exact_pairs.offer_pair.load()
         exact_pairs.connect_pairs.load()
-        if len(models) > NEAREST + 1:
-            pairs.has_overlooked_pairs.load()
     return Method(start=module.start, step=module.step)

@@ -11,6 +11,7 @@ from solvers.graph import Couplings, PairKinds, pair_kinds
 from solvers.interactions import Interaction
 from solvers.kernels import CompiledModel
 from solvers.native import Floats1, Floats2, Ints1, Ints2, Struct
+from solvers.pairs import has_overlooked_pairs
 from solvers.problem import Problem, Tuning, Workspace, make_problem, make_workspace
 from solvers.tightening.margins import tightener_for
 from solvers.tightening.structures import Tightening
@@ -106,6 +107,8 @@ class Design:
         space = space or self.workspace(list(blocks))
         couplings = self.couplings(list(blocks), answering)
         problem = make_problem(models, list(blocks.values()), tuning, space, couplings)
+        if problem.graph.pairs.nearest.size:
+            has_overlooked_pairs.load()  # now, since a solve is timed
         return self.tightened(problem, list(blocks))
 
     def tightened(
