@@ -18,14 +18,11 @@ from vehicles.footprints import gap
 from vehicles.road import to_plane
 
 _TABLE_COLUMNS = ("time", "agent", "other", "ahead", "age", "sensed")
-_MOST_WITH_EXACT_PAIRS = 500
 _FIXED_PARAMETERS = ("integration_step", "resting_braking")
 
 
 def check_fleet(fleet: Fleet) -> None:
     _check_models(fleet)
-    if fleet.exact:
-        _check_exact(fleet)
     if (barrier := fleet.barrier()).ceiling <= barrier.floor:
         raise ScenarioError(
             "controller.coupling_threshold must be below slack_weight / 0.01, or a constraint "
@@ -35,14 +32,6 @@ def check_fleet(fleet: Fleet) -> None:
         _check_agent(fleet, spec)
     if fleet.on_road:
         _check_overlap(fleet)
-
-
-def _check_exact(fleet: Fleet) -> None:
-    if fleet.models[0].pairs and len(fleet.specs) > _MOST_WITH_EXACT_PAIRS:
-        raise ScenarioError(
-            f"exact pair constraints are for up to {_MOST_WITH_EXACT_PAIRS} agents, since every "
-            "pair has its multipliers; state them as a Coupling on the pairs that can meet"
-        )
 
 
 def _check_models(fleet: Fleet) -> None:

@@ -79,7 +79,7 @@ def joint_problem(
     is_shared = np.array([i.cooperative for i in alone.interactions], bool)[edges[:, 0]]
     is_theirs = is_shared & np.isin(edges[:, 1], [partner.index for partner in partners])
     edges[is_shared & np.isin(edges[:, 2], [partner.index for partner in copied]), 2] += count
-    couplings = Couplings(members, alone.interactions, edges[~is_theirs], None, terms)
+    couplings = Couplings(members, alone.interactions, edges[~is_theirs], None, terms, alone.pairs)
     problem = make_problem(models, blocks, agent.problem.tuning, space, couplings)
     agents = [me, *(partner.index for partner in copied)]
     return design.tightened(problem, agents, np.zeros(space.neighbour_weights.size))
