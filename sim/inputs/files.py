@@ -2,9 +2,11 @@
 
 import codecs
 import contextlib
+import functools
 import gzip
 import io
 import os
+import pickle
 import re
 import tomllib
 import zlib
@@ -18,6 +20,7 @@ from sim.inputs.kinds import binary_kind
 MAX_DATA_BYTES = 64 * 2**20
 MAX_ROWS = 1_000_000
 LINES_ABOVE_ROWS = 200  # at most, for titles and a header
+_SHORT = 2**16  # characters
 MAX_TOML_BYTES = 8 * 2**20
 
 AnyPath = str | os.PathLike[str]
@@ -113,6 +116,12 @@ def unwrapped(text: str) -> str:
     return text
 
 
+@functools.lru_cache(16)
+def _parsed(text: str) -> bytes:
+    """Runs in a loop read one file again and again, and each gets a copy of its own."""
+    return pickle.dumps(tomllib.loads(text))
+
+
 def read_toml(path: AnyPath) -> dict[str, Any]:
     """The tables of a TOML file."""
     text = unwrapped(read_text(path, MAX_TOML_BYTES))
@@ -123,7 +132,7 @@ def read_toml(path: AnyPath) -> dict[str, Any]:
     if re.search(r"[\x80-\xff]{3}", text) and not _is_unicode(read_bytes(path)):
         warn(f"{path}: is read as Windows-1252; if names look wrong, save it as UTF-8")
     try:
-        return tomllib.loads(text)
+        return pickle.loads(_parsed(text)) if len(text) < _SHORT else tomllib.loads(text)
     except ValueError as error:
         raise ScenarioError(f"{path}: not valid TOML: {error}{_hint(text, str(error))}") from None
     except RecursionError:

@@ -20,12 +20,13 @@ from sim.loop.nodes import Node, Port, actuate_plant, observe
 from sim.loop.recording import Recorder, record_solve
 from sim.loop.stopwatch import Stopwatch, nanoseconds_on, new_stopwatch
 from sim.loop.threads import LEAST_AGENTS, Threads
-from sim.loop.warming import PLACES, find_places, warm
+from sim.loop.warming import OF_NETWORK, PLACES, find_places, warm
 from solvers.native import Ints2, Struct, call_unlocked, compiled
 
 _OBSERVE, _CONTROL, _SEND = range(3)
 _ROOM_FOR_NEIGHBOURS = -1  # the network's requests are positive
 _FITS_THE_CACHE = 100  # agents
+_SENDERS_BEFORE = 24
 _FRESH_FOR = 16  # samples after which an agent's places in memory are looked up again
 
 
@@ -108,22 +109,23 @@ class _OnThreads:
         self._recording, network = parts[0][0].recording, parts[0][0].network
         recorders = [None, *(self._recording.apart() for _ in parts[1:])]
         self._parts = list(map(_OnOneThread, parts, recorders))
-        self._jobs = [_Job(batch=part.batch, step=step_batch) for part in self._parts]
+        self._jobs = {_Job(batch=part.batch, step=step_batch): part for part in self._parts}
         for part in self._parts:
             part.batch.sends = False
+        _ = _step_unlocked.unchecked  # or each thread would begin to compile it
         outboxes = {node.index: node.agent.state.outbox for node in self._nodes}
         self._sender = BulkSender(network, outboxes, len(parts))
 
     def step(self, now: int) -> None:
-        due = list(zip(self._parts, self._jobs, strict=True))
-        while due:
-            requests = self._threads.map(_step_unlocked.unchecked, [job for _, job in due], now)
-            for (part, _), request in zip(due, requests, strict=True):
-                part.serve(request)
-            due = list(itertools.compress(due, requests))
+        self._threads.map(self._solve, list(self._jobs), now)
         for part in self._parts[1:]:
             self._recording.merge(part.batch.recorder)
         self._sender.send(now, self._threads.map)
+
+    def _solve(self, job: _Job, now: int) -> int:
+        while request := _step_unlocked.unchecked(job, now):
+            self._jobs[job].serve(request)
+        return 0
 
 
 @compiled
@@ -142,7 +144,9 @@ def step_batch(batch: _Batch, now: int) -> int:
             batch.stage = _CONTROL
         if batch.stage == _CONTROL:
             if is_large:
-                warm(batch.places[batch.member + 1], 0, PLACES)
+                warm(batch.places[batch.member + 1], OF_NETWORK, PLACES)
+                ahead = batch.member + (_SENDERS_BEFORE if batch.sends else 1)
+                warm(batch.places[min(ahead, batch.count - 1)], 0, OF_NETWORK)
             began = nanoseconds_on(batch.stopwatch)
             if not sample(agent, port.measurement, port.inbox):
                 return _ROOM_FOR_NEIGHBOURS

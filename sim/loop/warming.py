@@ -10,6 +10,7 @@ from sim.loop.nodes import Port
 from solvers.native import Ints1, address_of, compiled, compiled_if_reached, place_of, prefetch
 
 PLACES = 30
+OF_NETWORK = 2  # the first, which the senders before an agent touch too
 _LINE = 64  # bytes
 
 
@@ -26,6 +27,8 @@ def find_places(port: Port, places: Ints1) -> None:
     problem, plant, at = agent.problem, scene.plants[index], 0
     block, heard = problem.blocks[0], agent.neighbours[: agent.neighbour_count]
     for place in (
+        list_of(port.transit, index),
+        table_of(port.transit.link_states, index),
         place_of(port),
         place_of(scene.systems[index]),
         place_of(plant),
@@ -37,8 +40,6 @@ def find_places(port: Port, places: Ints1) -> None:
         place_of(block),
         place_of(agent.outbox),
         place_of(plant.track),
-        list_of(port.transit, index),
-        table_of(port.transit.link_states, index),
         (address_of(heard), 8 * heard.size),
     ):
         at = _note(places, at, place)

@@ -1,6 +1,7 @@
 """One agent of a scenario, with every default filled in."""
 
 import math
+import operator
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -59,8 +60,9 @@ class AgentSpec:
         """Asking for it counts as reading the setting that it came from."""
         if name in self.given:
             note_read(self.given[name].key)
-        names = list(self.model.parameters)
-        return float(self.parameters[names.index(name)]) if name in names else default
+        if name not in self.model.parameters:
+            return default
+        return float(self.parameters[operator.indexOf(self.model.parameters, name)])
 
     @property
     def changes(self) -> list[tuple[int, dict[str, float]]]:

@@ -22,6 +22,8 @@ USUAL = {
     "overhead": ("runs", 10),
     "short": ("runs", 3),
     "scaling": ("runs", 60),
+    "threads": ("runs", 40),
+    "own": ("runs", 5),
     "centralized": ("runs", 3),
     "chains": ("runs", 25),
     "radios": ("runs", 15),

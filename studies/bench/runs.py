@@ -1,10 +1,12 @@
 """Whole runs in this process: the cost of an agent-step, and how it grows with the fleet."""
 
+import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from time import perf_counter
 from typing import Any
+from unittest import mock
 
 import simpy
 
@@ -48,11 +50,26 @@ def scaling(rounds: int = 7, duration: float = 5.0) -> Iterator[Finding]:
     """So short that the default `record` is "full" for both sizes."""
     for level in ("states", "auto"):
         many, few = alternate(
-            *(_agent_step(column(cars, duration), {"record": level}) for cars in (1000, 100)),
+            *(_on_threads("1", column(cars, duration), level) for cars in (1000, 100)),
             rounds=rounds,
         )
         yield Finding(f'agent-step among 1,000 cars, record = "{level}"', 1e6 * many, "µs")
         yield Finding("among 1,000 cars / among 100", many / few, at_most=1.3)
+
+
+def threads(rounds: int = 5, cars: int = 1000, duration: float = 10.0) -> Iterator[Finding]:
+    trials = (_on_threads(count, column(cars, duration), "states") for count in ("1", ""))
+    one, every = alternate(*trials, rounds=rounds)
+    yield Finding(f"agent-step among {cars:,} cars, on one thread", 1e6 * one, "µs")
+    yield Finding("on one thread / on all", one / every)
+
+
+def own(rounds: int = 5, duration: float = 20.0) -> Iterator[Finding]:
+    step, event = alternate(
+        _agent_step("platoon", {"duration": duration}), timed(_bare_events, _EVENTS), rounds=rounds
+    )
+    yield Finding("agent-step of platoon, whose laws are own controllers", 1e6 * step, "µs")
+    yield Finding("that / bare simpy event", step / event)
 
 
 def growth(rounds: int = 3, cars: int = 100, duration: float = 0.5) -> Iterator[Finding]:
@@ -119,9 +136,18 @@ def _agent_step(scenario: Source, overrides: Mapping[str, Any]) -> Trial:
     return trial
 
 
+def _on_threads(count: str, scenario: Source, record: str) -> Trial:
+    """As `_agent_step`. With no `count`, on all cores."""
+    trial: Trial = mock.patch.dict(os.environ, DMPC_THREADS=count)(
+        _agent_step(scenario, {"record": record})
+    )
+    return trial
+
+
 def _per_agent(scenario: dict[str, Any]) -> Trial:
     """As `_agent_step`, where one solve may serve all agents."""
-    trial, is_joint = _agent_step(scenario, {}), scenario["controller"]["scheme"] == "centralized"
+    trial = _on_threads("1", scenario, "states")
+    is_joint = scenario["controller"]["scheme"] == "centralized"
     return lambda: trial() / (len(scenario["agents"]) if is_joint else 1)
 
 

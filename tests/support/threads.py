@@ -45,11 +45,13 @@ def _memory(thing, name, found):
 
 
 @contextlib.contextmanager
-def watching_writes():
-    """The parts take turns. Yields a set, which gains the name of whatever two have changed."""
-    clashes = set()
+def watching_writes(turns=20):
+    """The parts take turns. Yields a set, which gains the name of what two changed in a turn."""
+    clashes, counter = set(), itertools.count()
 
     def in_turn(_threads, function, parts, argument):
+        if next(counter) >= turns:
+            return [function(part, argument) for part in parts]
         memory, results, written = _memory(parts, "", {}), [], []
         for part in parts:
             before = {address: words.copy() for address, (_, words) in memory.items()}

@@ -150,17 +150,18 @@ def _detections(measurement: Measurement) -> tuple[Detection, ...]:
         return ()
     rows, seen = measurement.detections[:count].tolist(), []
     rows.sort()
-    for other, s, y, s_rate, y_rate, heading, length, width in rows:
-        fields = {
-            "agent": int(other) + 1,
-            "s": s,
-            "y": y,
-            "s_rate": s_rate,
-            "y_rate": y_rate,
-            "heading": heading,
-            "length": length,
-            "width": width,
-        }
-        _fill(detection := _new(Detection), "__dict__", fields)
-        seen.append(detection)
+    for row in rows:
+        row[0] = int(row[0]) + 1
+        seen.append(detection := _new(Detection))
+        its = detection.__dict__
+        (
+            its["agent"],
+            its["s"],
+            its["y"],
+            its["s_rate"],
+            its["y_rate"],
+            its["heading"],
+            its["length"],
+            its["width"],
+        ) = row
     return tuple(seen)

@@ -35,7 +35,7 @@ def ours():
     [
         {},
         {"record": "full", "duration": 0.3},
-        {"network": {"loss": 0.3, "delay": {"kind": "uniform", "low": 0.0, "high": 0.08}}},
+        {"network": {"loss": 0.3, "delay": 0.04, "jitter": 0.03}},
     ],
 )
 def test_any_number_of_threads_gives_the_same_bits(count, tables):
@@ -99,8 +99,8 @@ def test_an_error_in_another_threads_compiled_code_reaches_the_caller():
 
 
 def test_a_pile_of_cars_logs_every_contact():
-    cars = [{"s": 0.01 * index, "speed": 20.0, "behaviour": "scripted"} for index in range(60)]
-    events = sim.run({"duration": 0.04, "agents": [*cars, {"s": 900.0}]}).events
+    cars = [{"s": 5.0 * i, "speed": 80.0 - i, "behaviour": "scripted"} for i in range(60)]
+    events = sim.run({"duration": 5.0, "agents": [*cars, {"s": 2000.0, "speed": 20.0}]}).events
     assert (events.event == "contact").sum() == 60 * 59 // 2
 
 
@@ -115,7 +115,7 @@ if (child := os.fork()) == 0:
 assert os.waitpid(child, 0)[1] == 0
 divide, calls = Threads.map, iter(range(10**9))
 def interrupt(*arguments):
-    if next(calls) == 40:
+    if next(calls) == 100:
         os.kill(os.getpid(), signal.SIGINT)
     return divide(*arguments)
 Threads.map = interrupt

@@ -84,6 +84,8 @@ def test_without_casadi_its_rows_name_the_install_command(monkeypatch):
         (runs.overhead, {}),
         (runs.scaling, {"duration": 0.04}),
         (runs.centralized, {"duration": 0.04}),
+        (runs.threads, {"cars": 300, "duration": 0.04}),
+        (runs.own, {"duration": 0.1}),
         (runs.short, {}),
     ],
 )
