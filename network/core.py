@@ -23,7 +23,7 @@ from network.delivery import (
     settle,
 )
 from network.links import LinkRule, Outage, new_links
-from network.neighbours import is_stale, new_neighbours, rebuild
+from network.neighbours import is_stale, new_neighbours, rebuild, set_present
 from network.packets import (
     EVERYONE,
     SENT,
@@ -128,6 +128,10 @@ class Network:
         """A station that is not listening neither gets new messages nor counts as a receiver."""
         self.exchange.listening[station] = listening
 
+    def set_present(self, station: int, is_present: bool) -> None:
+        """One that is absent neither sends nor listens."""
+        set_present(self.exchange.near, station, is_present)
+
     def stop_listening(self, station: int) -> None:
         """And count what has arrived for it, which it will never collect."""
         self.set_listening(station, False)
@@ -149,8 +153,8 @@ class Network:
         """From now on the base station is never out of range."""
         near = self.exchange.near
         near.everywhere = self._stations - 1
-        if not near.fixed:
-            rebuild(near)
+        for is_present in (False, True):  # which has the lists built again
+            set_present(near, near.everywhere, is_present)
 
     def expect_absence(self, station: int, time: int) -> None:
         """What would reach it from then on is lost."""

@@ -14,6 +14,7 @@ _SKIN = 0.4  # as a share of the reach
 # Two stations close the skin by moving half of it each. The rest covers motion between checks.
 _ALLOWED_MOVE = 0.4
 _CHECKS_PER_SAMPLE = 8
+_NOWHERE = 1e100  # an anchor from which any place is too far
 
 
 class Neighbours(Struct):
@@ -24,6 +25,7 @@ class Neighbours(Struct):
     starts: Ints1
     members: Ints1
     fixed: bool
+    absent: Ints1  # stations that are on no list, and have none
     anchors: Floats2  # the positions when the lists were built
     check_interval: int
     next_check: int = 0
@@ -33,7 +35,10 @@ class Neighbours(Struct):
 def new_neighbours(
     positions: Floats2, reach: float, sample_time: int, graph: Ints2 | None = None
 ) -> Neighbours:
-    """Lists that follow `positions`, or that stay those of a graph's (sender, receiver) rows."""
+    """Lists that follow `positions`, or that stay those of a graph's (sender, receiver) rows.
+
+    The first kind is stale at first.
+    """
     stations = len(positions)
     if graph is None and (stations <= _FEW or not np.isfinite(reach)):
         graph = np.argwhere(~np.eye(stations, dtype=bool))
@@ -43,14 +48,20 @@ def new_neighbours(
         starts=integers(stations + 1),
         members=integers(0),
         fixed=graph is not None,
-        anchors=positions.copy(),
+        absent=integers(stations),
+        anchors=np.full_like(positions, _NOWHERE),
         check_interval=max(1, sample_time // _CHECKS_PER_SAMPLE),
     )
-    if graph is None:
-        rebuild(near)
-    else:
+    if graph is not None:
         _fill(near, np.unique(graph[:, 0] * stations + graph[:, 1]))
     return near
+
+
+def set_present(near: Neighbours, station: int, is_present: bool) -> None:
+    """Those that have yet to come, or have gone, may stand on one spot in their thousands."""
+    if is_present and near.absent[station]:
+        near.anchors[station], near.next_check = _NOWHERE, 0
+    near.absent[station] = not is_present
 
 
 def rebuild(near: Neighbours) -> None:
@@ -58,10 +69,10 @@ def rebuild(near: Neighbours) -> None:
 
     stations = len(near.positions)
     near.anchors[:] = near.positions
-    tree = KDTree(near.positions)
-    a, b = tree.query_pairs(near.reach * (1 + _SKIN), output_type="ndarray").astype(np.int64).T
+    tree = KDTree(near.positions[present := np.flatnonzero(near.absent == 0)])
+    a, b = present[tree.query_pairs(near.reach * (1 + _SKIN), output_type="ndarray")].T
     if (hub := near.everywhere) >= 0:
-        is_other, others = (a != hub) & (b != hub), np.delete(np.arange(stations), hub)
+        is_other, others = (a != hub) & (b != hub), present[present != hub]
         a, b = np.append(a[is_other], others), np.append(b[is_other], np.full_like(others, hub))
     _fill(near, np.sort(np.concatenate([a * stations + b, b * stations + a])))
 

@@ -13,6 +13,7 @@ SECOND = 1e9
 START, SPAN, SWITCHED, CHANGES_END, COEFFICIENTS = range(5)
 BETWEEN_SWITCHES, AT_SWITCHES = 1, 2
 """When an outside plant is read: also between two changes of its inputs, or only at them."""
+_INTERLEAVED = 256  # tracks in one array, so that no request for memory is huge
 _KEPT_FOR_SWITCHES = 8
 _PIECES_PER_BEND = 16  # the integrator takes about ten steps for each radian
 
@@ -35,9 +36,12 @@ class Track(Struct):
 
 def make_pieces(rows: int, tracks: int, states: int, inputs: int) -> list[Floats2]:
     """Room for the pieces of several tracks, which lie interleaved: most have only a first one."""
-    width = COEFFICIENTS + 4 * states + 2 * inputs
-    room, length = np.zeros((rows + 1) * tracks * width), rows * tracks * width
-    return [room[at : at + length].reshape(rows, -1) for at in range(0, tracks * width, width)]
+    width, each = COEFFICIENTS + 4 * states + 2 * inputs, []
+    for first in range(0, tracks, _INTERLEAVED):
+        row = min(tracks - first, _INTERLEAVED) * width
+        room = np.zeros((rows + 1) * row)
+        each += [room[at : at + rows * row].reshape(rows, -1) for at in range(0, row, width)]
+    return each
 
 
 def make_track(states: int, inputs: int, pieces: Floats2, is_disturbed: bool = False) -> Track:

@@ -57,6 +57,8 @@ class RadioNetwork(Network, abc.ABC):
         super().__init__(env, positions=everyone[:own], sample_time=sample_time, **options)
         self._propagation = new_propagation(radio, carrier, self.exchange.seed)
         near = new_neighbours(everyone, horizon(self._propagation, noise), sample_time)
+        if not near.fixed:
+            rebuild(near)
         self._places = Stations(
             near=near,
             true_positions=positions,
@@ -146,6 +148,9 @@ class RadioNetwork(Network, abc.ABC):
     def _run(self) -> None:
         while self._advance(self._medium, self._clock):
             self.serve(UNSETTLED)
+
+    def set_present(self, station: int, is_present: bool) -> None:
+        """All stay on the lists, since a frame may go on the air after its sender has left."""
 
     def _next_event(self) -> int:
         return int(self._timers.times[self._timers.winners[1]])

@@ -129,6 +129,7 @@ class Loop:
     def start(self) -> None:
         for node in self.nodes:
             self.network.set_listening(node.index, False)
+            self.network.set_present(node.index, node.spec.enters_at == 0)
         present = [node for node in self.ranked if node.spec.enters_at == 0]
         for node in present:
             self._switch_on(node)
@@ -208,6 +209,7 @@ class Loop:
         if was_on and (self._uses_network or self._shielding or self.fleet.has_own_controllers):
             node.agent.leave()
             node.send()
+        self.network.set_present(node.index, False)
 
     def _arrive(self, node: Node, _happening: Happening) -> None:
         assert self._shielding
@@ -227,6 +229,7 @@ class Loop:
         has_use = self._uses_network or bool(spec.custom or node.agent.shield)
         listens = has_use and spec.is_controlled and self.fleet.has_radio(spec)
         self.network.set_listening(node.index, listens)
+        self.network.set_present(node.index, True)
         self.network.expect_absence(node.index, node.listens_until)
         stay = NEVER if spec.leaves_at == NEVER else spec.leaves_at - self.now
         node.agent.switch_on(node.measure(self.now), stay)
