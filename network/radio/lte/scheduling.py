@@ -25,7 +25,8 @@ CALENDAR = LONGEST_WAIT + 1
 
 _PERIODS = (20, 50, *range(100, 1001, 100))
 _FEWEST_USES, _MOST_USES = 5, 15  # of a reservation, at periods of 100 and more
-_SUBFRAME, _FIRST, _WIDTH, _USES = range(4)  # a reservation
+_LONGEST_IDLE = 1000  # a reservation that has carried nothing for longer lapses
+_SUBFRAME, _FIRST, _WIDTH, _USES = range(4)  # a reservation, with the subframe of its last use
 
 
 class Scheduler(Struct):
@@ -74,7 +75,8 @@ def book(scheduler: Scheduler, station: int, packet: int, to: int, width: int, n
     period, subchannels = scheduler.periods[station], sensing.claims.shape[1]
     window = min(period, LONGEST_WAIT)
     subframe, first = now + 1 + (reservation[_SUBFRAME] - now - 1) % period, reservation[_FIRST]
-    is_reserved = reservation[_USES] > 0 and subframe <= now + window
+    has_lapsed = now - reservation[_SUBFRAME] > _LONGEST_IDLE
+    is_reserved = reservation[_USES] > 0 and subframe <= now + window and not has_lapsed
     # While an earlier message holds the reserved resource, this one gets its own, for once.
     is_extra = is_reserved and sends_in(sensing, station, subframe)
     if is_extra or not is_reserved or width > reservation[_WIDTH]:
@@ -88,12 +90,11 @@ def book(scheduler: Scheduler, station: int, packet: int, to: int, width: int, n
             scale = LONGEST_WAIT // window
             fewest, most = scale * _FEWEST_USES, scale * _MOST_USES
             draw = uniform(scheduler.seed, draws.RESOURCE, station, number, 1)
-            reservation[_SUBFRAME], reservation[_FIRST] = subframe, first
-            reservation[_WIDTH], reservation[_USES] = (
-                width,
-                fewest + int(draw * (most - fewest + 1)),
-            )
-    reservation[_USES] -= not is_extra
+            reservation[_FIRST], reservation[_WIDTH] = first, width
+            reservation[_USES] = fewest + int(draw * (most - fewest + 1))
+    if not is_extra:
+        reservation[_SUBFRAME] = subframe
+        reservation[_USES] -= 1
 
     row = subframe % CALENDAR
     booking = scheduler.bookings[row, scheduler.booked[row]]

@@ -59,6 +59,17 @@ def test_a_resource_is_kept_for_the_standards_number_of_messages(period, fewest,
 
 
 @pytest.mark.parametrize(
+    ("slot", "gap", "lapses"),
+    [(100, 1000, False), (1000, 1000, False), (100, 1200, True), (2000, 2000, True)],
+)
+def test_a_reservation_lapses_after_a_second_without_use(slot, gap, lapses):
+    bench = Bench(radio=STEADY | {"noise": -130}, slot=slot * MS)
+    kept = runs_of(bench.rounds(200, gap=gap * MS).delay.ffill().to_numpy() // MS)
+    # Chosen anew from 100 subframes, it is the same one only by chance.
+    assert kept.mean() < 1.05 if lapses else kept.min() >= 5
+
+
+@pytest.mark.parametrize(
     ("interval", "period"),
     [(5, 20), (30, 20), (60, 20), (125, 100), (150, 50), (300, 300), (333, 100), (2000, 1000)],
 )
