@@ -6,7 +6,8 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from sim.errors import brief
 from sim.inputs.units import SHARE
-from sim.scenario.fields import FilePath, Seconds, Section
+from sim.scenario.bounds import MAX_AGENTS
+from sim.scenario.fields import Count, FilePath, Seconds, Section
 
 _GROUPS = {"all": 1.0, "none": 0.0}
 
@@ -35,6 +36,7 @@ class SumoSettings(Section):
     connected: Annotated[float | tuple[str, ...], BeforeValidator(_share_or_ids)] = 1 / 3
     carriageway: Annotated[tuple[str, ...], BeforeValidator(_ids)] = ()
     step: Annotated[Seconds, Field(ge=0.001, le=1)] = 0.1
+    spare_vehicles: Annotated[Count, Field(ge=0, le=MAX_AGENTS)] = 0
 
     @field_validator("step")
     @classmethod

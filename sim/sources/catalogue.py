@@ -29,6 +29,7 @@ def _refuse_protobuf(path: str) -> Settings:
 READERS: dict[str, Callable[[str], Settings]] = {
     ".xml": _read_commonroad,
     ".sumocfg": _read_sumo,
+    ".cfg": _read_sumo,  # as in NAME.sumo.cfg
     ".pb": _refuse_protobuf,
 }
 """By suffix, what turns a file of another format into settings. Any other file is TOML."""

@@ -1,43 +1,52 @@
-"""A `.sumocfg` file: its options, and the files that they name."""
+"""What SUMO finds in a configuration: its options, and the files that it will read and write.
 
+SUMO runs from the user's own file. This is for the checksums, and for workers that lack the files.
+"""
+
+import contextlib
+import functools
+import html
 import os
 import re
+from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 from xml.etree import ElementTree
 
 from sim.errors import ScenarioError, brief
 from sim.inputs import read_bytes
-from sim.inputs.files import read_unpacked
+from sim.inputs.files import is_file, read_unpacked
+from sim.interop.sumo.session import Session
 
-_SYNONYMS = {
-    **dict.fromkeys(("n", "net"), "net-file"),
-    **dict.fromkeys(("r", "routes"), "route-files"),
-    **dict.fromkeys(("a", "additional"), "additional-files"),
-    **dict.fromkeys(("w", "weights"), "weight-files"),
-    "b": "begin",
-    "e": "end",
-    "srand": "seed",
-}
-_INPUTS = ("net-file", "route-files", "additional-files", "weight-files", "load-state")
-_OUTPUT = re.compile(r"[^.]*-(output|dump)|.*\.output|summary|tripinfo|vehroutes|save-state\.\w+s")
-# These would open a port or a window, print, write elsewhere, or keep a run from repeating.
-_LEFT_OUT = re.compile(
-    r"remote-port|num-clients|random|threads|device\.rerouting\.threads|v|verbose|print-options"
-    r"|(message-|error-)?log(-file)?|l|duration-log\..*|save-(configuration|template|schema)"
-    r"|gui-settings-file|g|start|S|quit-on-end|Q|delay|d|window-.*|xml-validation.*"
+_TRUE = ("true", "t", "1", "yes", "on", "x")
+_INPUT = re.compile(
+    r"net-file|(route|additional|weight)-files|load-state|.*\.input-file|astar\..*-distances"
+    r"|device\.fcd-replay\.files"
 )
-_INCLUDE = re.compile(rb"<include\s[^>]*?href\s*=\s*[\"']([^\"']+)")
+_OUTPUT = re.compile(r"[^.]*-(output|dump)|.*\.(output|file)|save-state\.(files|prefix)|(.*-)?log")
+_ELEMENTS_THAT_READ = (b"include", b"variableSpeedSign", b"calibrator", b"rerouter")
+_FILE_ATTRIBUTES = (b"href", b"file", b"edgesFile", b"output", b"dest", b'file" value')
+_WHOLE_LANE_MODEL = re.compile(rb"laneChangeModel\s*=\s*[\"'](?:LC2013|DK2008)[\"']")
+_LEFT_HAND = re.compile(rb"<net\s[^>]*lefthand\s*=\s*[\"'](?:true|1)")
 
 
 class Configuration(NamedTuple):
     path: str
-    options: dict[str, str]
+    options: dict[str, str]  # by their full names
     inputs: dict[str, list[str]]  # by option, as absolute paths
     outputs: dict[str, str]  # likewise
-    files: tuple[str, ...]  # all that SUMO reads
+    files: tuple[str, ...]  # all that SUMO reads, but for the configuration itself
+    other_outputs: tuple[str, ...]  # those that these files name
+    is_left_hand: bool
+    has_sublanes: bool  # unless a vehicle type asks for a model of lane changes that has none
+
+    @property
+    def begin(self) -> float:
+        return self.seconds("begin") or 0.0
 
     def seconds(self, option: str) -> float | None:
-        """SUMO takes seconds, or hours:minutes:seconds with or without days before them."""
+        """Reads a time: seconds, or hours:minutes:seconds with or without days before them."""
         if option not in self.options:
             return None
         try:
@@ -49,37 +58,86 @@ class Configuration(NamedTuple):
 
 
 def read_configuration(path: str) -> Configuration:
-    try:
-        root = ElementTree.fromstring(read_bytes(path))
-    except (ElementTree.ParseError, LookupError) as error:
-        raise ScenarioError(f"{path}: not valid XML: {error}") from None
-    options = {
-        _SYNONYMS.get(element.tag, element.tag): value.strip()
-        for element in root.iter()
-        if (value := element.get("value", element.get("v"))) is not None
-    }
+    options = {key: _expanded(value) for key, value in _options(path, read_bytes(path)).items()}
     if not options.get("net-file"):
         raise ScenarioError(f"{path}: not a SUMO configuration: it names no net-file")
+    if options.get("mesosim", "").lower() in _TRUE:
+        raise ScenarioError(f"{path}: with mesosim, vehicles have no lanes for ours to share")
     inputs = {
-        option: [_beside(path, name) for name in options.pop(option).split(",") if name.strip()]
-        for option in _INPUTS
-        if option in options
+        option: [_input(path, name) for name in value.split(",") if name.strip()]
+        for option, value in options.items()
+        if _INPUT.fullmatch(option)
     }
     outputs = {
-        option: _beside(path, options.pop(option))
-        for option in list(options)
-        if _OUTPUT.fullmatch(option) and options[option] and option != "save-state.times"
+        option: _output(path, option, value)
+        for option, value in options.items()
+        if _OUTPUT.fullmatch(option) and value not in ("", "true", "false")
     }
-    for option, target in outputs.items():
-        if re.search(r":\d+$", target):
-            raise ScenarioError(f"{path}: {option} goes to a socket; name a file instead")
     files = list(dict.fromkeys(file for named in inputs.values() for file in named))
+    other_outputs, is_left_hand, has_sublanes = [], False, True
     for file in files:  # which grow meanwhile
-        included = (_beside(file, os.fsdecode(n)) for n in _INCLUDE.findall(read_unpacked(file)))
-        files += [name for name in dict.fromkeys(included) if name not in files]
-    kept = {option: value for option, value in options.items() if not _LEFT_OUT.fullmatch(option)}
-    return Configuration(path, kept, inputs, outputs, tuple(files))
+        content = re.sub(rb"(?s)<!--.*?-->", b"", read_unpacked(file))
+        is_left_hand |= bool(_LEFT_HAND.search(content))
+        has_sublanes &= not _WHOLE_LANE_MODEL.search(content)
+        for name, is_read in _files_named_in(content):
+            if not is_read:
+                other_outputs.append(_output(file, "an output", name))
+            elif (named := _input(file, name)) not in files:
+                files.append(named)
+    return Configuration(
+        path, options, inputs, outputs, (*files,), (*other_outputs,), is_left_hand, has_sublanes
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def _options(path: str, content: bytes) -> dict[str, str]:
+    """Has SUMO save the configuration again, which it does in one form whatever it was given."""
+
+    def prepare(folder: str) -> dict[str, str]:
+        Path(folder, Path(path).name).write_bytes(content)
+        return {
+            "configuration-file": os.path.join(folder, Path(path).name),
+            "save-configuration": os.path.join(folder, "dmpc-options.xml"),
+            "save-configuration.relative": "false",
+            "verbose": "false",
+            "print-options": "false",
+        }
+
+    with contextlib.closing(Session(path, prepare)) as session:
+        if not (saved := Path(session.folder, "dmpc-options.xml")).exists():
+            raise ScenarioError(f"{path}: it only asks SUMO for its help or version")
+        return {
+            option.tag: unquote(value).replace(os.path.join(session.folder, ""), "")
+            for option in ElementTree.parse(saved).iter()
+            if (value := option.get("value")) is not None
+        }
+
+
+def _files_named_in(content: bytes) -> Iterator[tuple[str, bool]]:
+    """Yields each name, and whether SUMO reads that file or writes it."""
+    for attribute in _FILE_ATTRIBUTES:
+        for found in re.finditer(attribute + rb"\s*=\s*[\"']([^\"']+)", content):
+            before = content[content.rfind(b"<", 0, found.start()) + 1 : found.start()]
+            if before[-1:].isspace() or b" " in attribute:
+                is_read = before.startswith(_ELEMENTS_THAT_READ) and attribute != b"output"
+                name = _expanded(html.unescape(os.fsdecode(found[1])))
+                yield name, is_read or attribute == b"edgesFile"
+
+
+def _expanded(value: str) -> str:
+    return re.sub(r"\$\{(\w+)\}", lambda found: os.environ.get(found[1], ""), value)
+
+
+def _input(file: str, name: str) -> str:
+    as_given, decoded = _beside(file, name), _beside(file, unquote(name))
+    return as_given if is_file(as_given) and not is_file(decoded) else decoded
+
+
+def _output(file: str, what: str, name: str) -> str:
+    if name.find(":") > 1 or (name.startswith("[") and ":" in name):
+        raise ScenarioError(f"{file}: {what} goes to the socket {brief(name)}; name a file instead")
+    return _beside(file, unquote(name))
 
 
 def _beside(file: str, name: str) -> str:
-    return os.path.abspath(os.path.join(os.path.dirname(file), name.strip()))
+    return os.path.abspath(os.path.join(os.path.dirname(file), os.path.expanduser(name.strip())))

@@ -1,16 +1,16 @@
 """The settings that follow from SUMO's files: the road, the duration and a controller to suit."""
 
-import itertools
-
 import numpy as np
 
-from sim.errors import ScenarioError, warn
-from sim.interop.sumo.carriageway import Carriageway, find_carriageway
+from sim.errors import ScenarioError
+from sim.interop.sumo.carriageway import find_carriageway
+from sim.interop.sumo.centre_line import centre_line_of
 from sim.interop.sumo.configuration import Configuration, read_configuration
 from sim.interop.sumo.survey import survey
 from sim.scenario.overrides import Settings
 from sim.scenario.schema import Scenario
 from sim.scenario.validation import validate
+from solvers.native import Floats2
 from vehicles.centre_lines import from_plane, road_from_points
 
 _SENSOR = {"sensor_range": 200.0}  # SUMO's vehicles send nothing, so agents must see them
@@ -33,26 +33,25 @@ def complete(settings: Settings) -> Settings:
     run = validate(Scenario, {key: settings[key] for key in ("duration", "seed", "sumo")})
     found = survey(configuration, asked.step, run.seed, run.duration)
     carriageway = find_carriageway(found, asked.carriageway)
+    points = centre_line_of(found, carriageway).points
     given = settings.get("road", {})
     laid = {
-        "centre_line": tuple(map(tuple, carriageway.centre_line.round(4).tolist())),
+        "centre_line": tuple(map(tuple, points.round(4).tolist())),
         "lanes": len(carriageway.lanes),
         "lane_width": carriageway.lane_width,
-        "closed": False,
+        "closed": carriageway.is_ring,
     }
-    # A stored scenario has the road of its own carriageway, which an override may have changed.
-    if isinstance(given, dict) and not given.get("centre_line"):
-        for key in sorted(given.keys() & {*laid, "arcs", "width"}):
-            raise ScenarioError(f"road.{key}: the road is that of SUMO's map")
-    road = (
-        {"smoothing": _smoothing(carriageway)} | given | laid if isinstance(given, dict) else given
-    )
-    _warn_of_stray_lanes(carriageway)
+    if isinstance(road := given, dict):
+        # A stored scenario has the road of its own carriageway, which an override may change.
+        if not given.get("centre_line"):
+            for key in sorted(given.keys() & {*laid, "arcs", "width"}):
+                raise ScenarioError(f"road.{key}: the road is that of SUMO's map")
+        road = {"smoothing": _smoothing(points, carriageway.is_ring)} | given | laid
     return settings | {"road": road, "sumo": table | {"carriageway": carriageway.edges}}
 
 
 def _usual(configuration: Configuration) -> Settings:
-    begin, end = configuration.seconds("begin") or 0.0, configuration.seconds("end")
+    begin, end = configuration.begin, configuration.seconds("end")
     seed = configuration.options.get("seed", "")
     return {
         "duration": end - begin if end is not None and end >= 0 else _DURATION_WITHOUT_END,
@@ -60,23 +59,10 @@ def _usual(configuration: Configuration) -> Settings:
     }
 
 
-def _smoothing(carriageway: Carriageway) -> float:
+def _smoothing(points: Floats2, is_ring: bool) -> float:
     """As much as keeps the road near the map's, or cars would brake for each of its corners."""
-    points = carriageway.centre_line
     for smoothing in _SMOOTHINGS:
-        road = road_from_points(points, smoothing, False)
+        road = road_from_points(points, smoothing, is_ring)
         if np.abs(from_plane(road, points)[:, 1]).max() < _NOTABLE_MISS:
             break
     return smoothing
-
-
-def _warn_of_stray_lanes(carriageway: Carriageway) -> None:
-    for number, (right, left) in enumerate(itertools.pairwise(carriageway.lines), 1):
-        apart = np.hypot(*(left - right).T)
-        if abs(apart - carriageway.lane_width).max() > 2 * _NOTABLE_MISS:
-            x, y = right[(worst := abs(apart - carriageway.lane_width).argmax())]
-            warn(
-                f"sumo: near ({x:.0f}, {y:.0f}) the lanes {number} and {number + 1} are "
-                f"{apart[worst]:.1f} m apart, and on our road {carriageway.lane_width:g} m"
-            )
-            return

@@ -1,11 +1,10 @@
 """A car of ours as SUMO sees it. Moving it there is not enough for SUMO's drivers to heed it."""
 
-import itertools
+import cmath
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
-from sim.interop.sumo.map_frame import MapFrame
+from sim.interop.sumo.layout import Spot
 from sim.interop.sumo.survey import Trip
 
 MIRRORS = 0.1  # m added to every width, since slow drivers pass each other with no gap at all
@@ -13,54 +12,51 @@ _WIDTH_STEP = 0.1  # m
 _POKING = 0.01  # m into the next lane
 _STANDING = 1.0  # m/s
 _STANDING_GAP = 0.3  # m
+_OFF_MIDDLE = 0.1  # m from a line, at which the side is certain
 _EXACTLY, _EXACTLY_AND_ON_ITS_ROUTE = 2, 3  # for moveToXY
 
 
-class Fork(NamedTuple):
-    """Where a way across a junction overlaps that of one of our lanes, and leads the same way."""
-
-    start: float  # in s
-    end: float
-    edge: str  # of our lane's way,
-    lane: int  # and its place there
-
-
-def find_forks(sumo: Any, lane: Sequence[str], frame: MapFrame) -> Iterator[Fork]:
-    """`lane` is one of ours, as SUMO's one after the other."""
-    for first, second in itertools.pairwise(lane):
-        edge = sumo.lane.getEdgeID(first)
-        abreast = (f"{edge}_{index}" for index in range(sumo.edge.getLaneNumber(edge)))
-        ways = {(name, link[0]): link[4] for name in abreast for link in sumo.lane.getLinks(name)}
-        own = ways.pop((first, second))
-        inside, _, index = own.rpartition("_")
-        others = (via for (a, b), via in ways.items() if a == first or b == second)
-        if own and any(via.rpartition("_")[0] == inside for via in others):
-            start, *_, end = (frame.from_map(point)[0] for point in sumo.lane.getShape(own))
-            yield Fork(start, end, inside, int(index))
-
-
 class Proxy:
-    def __init__(self, sumo: Any, trip: Trip) -> None:
+    def __init__(self, sumo: Any, trip: Trip, is_left_hand: bool) -> None:
+        # In left-hand traffic SUMO counts offsets to the right, but for a car that is moved from
+        # outside. So that one is shown mirrored, unless SUMO proves to do otherwise.
+        self._is_mirrored = self._is_unproven = is_left_hand
+        self._last: Spot | None = None
         self._sumo, self._vehicle = sumo, sumo.vehicle
         self._name, self._width = trip.name, trip.width
         self._extra_width = 0.0
         self._gap = self._usual_gap = sumo.vehicle.getMinGap(trip.name)
         self._pokes = 0  # the side on which SUMO knows it to reach into the next lane
 
-    def move(
-        self, nose: tuple[float, float, float], width: float, speed: float, fork: Fork | None
-    ) -> None:
+    def move(self, nose: Spot, width: float, speed: float) -> None:
         """For the coming step. `width` is the room that it takes across the road."""
         self._shape(width, speed < _STANDING)
         if lane := self._vehicle.getLaneID(self._name):
+            if self._is_unproven:
+                self._check_side(lane)
             self._straddle(lane)
         # Held to its route, SUMO would put it on the first way, even one that bends off.
-        way = (fork.edge, fork.lane) if fork else ("", -1)
-        mode = _EXACTLY if fork else _EXACTLY_AND_ON_ITS_ROUTE
-        self._vehicle.moveToXY(self._name, *way, *nose, mode)
+        edge, _, index = nose.lane.rpartition("_")
+        way = (edge, int(index)) if nose.is_in_fork else ("", -1)
+        mode = _EXACTLY if nose.is_in_fork else _EXACTLY_AND_ON_ITS_ROUTE
+        left = nose.left
+        if self._is_mirrored:  # and kept clear of the lane on that side, where it is not
+            most = self._sumo.lane.getWidth(nose.lane) / 2 - _OFF_MIDDLE
+            left = -min(max(left, -most), most)
+        point = nose.middle + 1j * nose.direction * left
+        angle = (90 - math.degrees(cmath.phase(nose.direction))) % 360  # clockwise from north
+        self._vehicle.moveToXY(self._name, *way, point.real, point.imag, angle, mode)
+        self._last = nose
 
     def release(self) -> None:
         self._shape(self._width, False)
+
+    def _check_side(self, lane: str) -> None:
+        if self._last and self._last.lane == lane and abs(self._last.left) > _OFF_MIDDLE:
+            self._is_unproven = False
+            self._is_mirrored = (
+                self._vehicle.getLateralLanePosition(self._name) * self._last.left < 0
+            )
 
     def _shape(self, width: float, is_standing: bool) -> None:
         extra = _WIDTH_STEP * math.floor((width - self._width) / _WIDTH_STEP + 0.5)

@@ -1,7 +1,7 @@
-"""What SUMO's map holds, and which vehicles will come.
+"""What SUMO's map holds, and a forecast of the vehicles that will come.
 
-Who is due when, of which type and on which route does not depend on the traffic. So a quick
-rehearsal, which takes each vehicle out as soon as it departs, tells all that beforehand.
+The forecast is a quick run that takes each vehicle out as soon as it departs. It chooses the
+default carriageway and numbers the agents. The true run may bring other vehicles, on other routes.
 """
 
 import collections
@@ -9,11 +9,13 @@ import contextlib
 import hashlib
 from typing import Any, NamedTuple
 
+from sim.errors import ScenarioError
 from sim.inputs import read_bytes
 from sim.interop.sumo.configuration import Configuration
+from sim.interop.sumo.launching import launch
 from sim.interop.sumo.session import Session
 
-_LATE = 10.0  # seconds: in the rehearsal too, a vehicle may have to wait for another
+_LATE = 10.0  # seconds: in the forecast too, a vehicle may have to wait for another
 _MOST_KEPT = 4
 
 Point = tuple[float, float]
@@ -22,12 +24,13 @@ Point = tuple[float, float]
 class Connection(NamedTuple):
     to: str  # a lane
     state: str  # SUMO's letter for its right of way
-    shape: tuple[Point, ...]  # across the junction
+    via: tuple[str, ...]  # the internal lanes across the junction, if the map has any
 
 
 class Lane(NamedTuple):
     edge: str
     width: float
+    length: float  # as declared, which need not be that of the shape
     speed_limit: float
     is_for_cars: bool
     shape: tuple[Point, ...]
@@ -35,7 +38,7 @@ class Lane(NamedTuple):
 
 
 class Edge(NamedTuple):
-    lanes: tuple[str, ...]
+    lanes: tuple[str, ...]  # from the right, also in left-hand traffic
     length: float
     junction: str  # at its end
 
@@ -48,14 +51,19 @@ class Trip(NamedTuple):
     length: float
     width: float
     wanted_speed: float
-    has_stops: bool
+    stops: int
+    chooses_route: bool  # by the traffic of the moment
 
 
 class Survey(NamedTuple):
-    edges: dict[str, Edge]
+    edges: dict[str, Edge]  # without the internal ones
     lanes: dict[str, Lane]
     signalled: frozenset[str]  # lanes that end at a traffic light
+    is_left_hand: bool
+    has_rerouters: bool
+    has_other_sources: bool  # of vehicles, which wait on the traffic: calibrators and passengers
     trips: tuple[Trip, ...]
+    duration: float
 
 
 _surveys: collections.OrderedDict[object, Survey] = collections.OrderedDict()
@@ -65,56 +73,80 @@ def survey(configuration: Configuration, step: float, seed: int, duration: float
     sums = [hashlib.sha256(read_bytes(file)).digest() for file in configuration.files]
     key = tuple(configuration.options.items()), *sums, step, seed, duration
     if (found := _surveys.get(key)) is None:
-        with contextlib.closing(Session(configuration, step, seed, writes=False)) as session:
-            found = _surveys[key] = Survey(*_map(session.sumo), _trips(session, duration))
+        session = launch(configuration, step, seed, duration, writes=False)
+        with contextlib.closing(session):
+            found = _surveys[key] = _survey(session, configuration.is_left_hand, duration)
         if len(_surveys) > _MOST_KEPT:
             _surveys.popitem(last=False)
     return found
 
 
-def _map(sumo: Any) -> tuple[dict[str, Edge], dict[str, Lane], frozenset[str]]:
-    edges, lanes = {}, {}
+def read_trip(session: Session, name: str) -> Trip:
+    vehicle = session.sumo.vehicle
+    return Trip(
+        name=name,
+        kind=vehicle.getTypeID(name).removesuffix(f"@{name}"),  # as SUMO names its own copy
+        departs=session.time,
+        route=tuple(vehicle.getRoute(name)),
+        length=vehicle.getLength(name),
+        width=vehicle.getWidth(name),
+        wanted_speed=vehicle.getAllowedSpeed(name),
+        stops=len(vehicle.getStops(name)),
+        chooses_route=vehicle.getParameter(name, "has.rerouting.device") == "true",
+    )
+
+
+def _survey(session: Session, is_left_hand: bool, duration: float) -> Survey:
+    sumo = session.sumo
+    edges, lanes = _map(sumo, is_left_hand)
+    lights = sumo.trafficlight
+    signalled = frozenset().union(*map(lights.getControlledLanes, lights.getIDList()))
+    has_rerouters, has_calibrators = sumo.rerouter.getIDCount(), sumo.calibrator.getIDCount()
+    trips: list[Trip] = []
+    has_passengers = False
+    try:
+        with session.explained():
+            while session.time < duration + _LATE:
+                session.step()
+                has_passengers = has_passengers or sumo.person.getIDCount()
+                for name in sumo.vehicle.getIDList():
+                    trips.append(read_trip(session, name))
+                    sumo.vehicle.remove(name)
+    except ScenarioError:
+        if not trips:  # else the run will meet this error in its turn, and keep what came before
+            raise
+    has_sources = bool(has_calibrators or has_passengers)
+    return Survey(
+        edges, lanes, signalled, is_left_hand, has_rerouters > 0, has_sources, (*trips,), duration
+    )
+
+
+def _map(sumo: Any, is_left_hand: bool) -> tuple[dict[str, Edge], dict[str, Lane]]:
+    edges: dict[str, Edge] = {}
+    lanes: dict[str, Lane] = {}
+
+    def add_lane(name: str, links: tuple[Connection, ...] = ()) -> None:
+        lanes[name] = Lane(
+            edge=name.rpartition("_")[0],
+            width=sumo.lane.getWidth(name),
+            length=sumo.lane.getLength(name),
+            speed_limit=sumo.lane.getMaxSpeed(name),
+            is_for_cars="passenger" not in sumo.lane.getDisallowed(name),
+            shape=sumo.lane.getShape(name),
+            links=links,
+        )
+
+    def internal_lanes(via: str) -> tuple[str, ...]:
+        if not via:
+            return ()
+        add_lane(via)
+        return via, *internal_lanes(sumo.lane.getLinks(via)[0][4])
+
     for edge in (name for name in sumo.edge.getIDList() if not name.startswith(":")):
         names = tuple(f"{edge}_{index}" for index in range(sumo.edge.getLaneNumber(edge)))
-        edges[edge] = Edge(names, sumo.lane.getLength(names[0]), sumo.edge.getToJunction(edge))
         for name in names:
-            links = (
-                Connection(to, state, sumo.lane.getShape(via) if via else ())
-                for to, _, _, _, via, state, *_ in sumo.lane.getLinks(name)
-            )
-            lanes[name] = Lane(
-                edge=edge,
-                width=sumo.lane.getWidth(name),
-                speed_limit=sumo.lane.getMaxSpeed(name),
-                is_for_cars="passenger" not in sumo.lane.getDisallowed(name),
-                shape=sumo.lane.getShape(name),
-                links=tuple(links),
-            )
-    lights = sumo.trafficlight
-    return edges, lanes, frozenset().union(*map(lights.getControlledLanes, lights.getIDList()))
-
-
-def _trips(session: Session, duration: float) -> tuple[Trip, ...]:
-    vehicle = session.sumo.vehicle
-    trips: list[Trip] = []
-    while session.time < duration + _LATE:
-        try:
-            session.step()
-        except ValueError:
-            if not trips:
-                raise
-            break  # the run will meet this error in its turn, and keep what came before
-        for name in vehicle.getIDList():
-            trip = Trip(
-                name=name,
-                kind=vehicle.getTypeID(name),
-                departs=session.time,
-                route=tuple(vehicle.getRoute(name)),
-                length=vehicle.getLength(name),
-                width=vehicle.getWidth(name),
-                wanted_speed=vehicle.getAllowedSpeed(name),
-                has_stops=bool(vehicle.getStops(name)),
-            )
-            trips.append(trip)
-            vehicle.remove(name)
-    return tuple(trips)
+            links = (link for link in sumo.lane.getLinks(name) if not link[0].startswith(":"))
+            add_lane(name, tuple(Connection(k[0], k[5], internal_lanes(k[4])) for k in links))
+        from_right = names[::-1] if is_left_hand else names
+        edges[edge] = Edge(from_right, lanes[names[0]].length, sumo.edge.getToJunction(edge))
+    return edges, lanes

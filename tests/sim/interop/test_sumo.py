@@ -9,7 +9,6 @@ import pytest
 
 import sim
 import studies
-from studies.report.replay import recording
 from support.sumo_files import MIXED_TRAFFIC, WEAVING_TRAFFIC, write_sumo
 
 pytestmark = pytest.mark.filterwarnings("ignore::sim.MotionWarning", "error::sim.ScenarioWarning")
@@ -71,7 +70,7 @@ def test_ours_drive_among_sumos_without_contact(motorway):
     departures = seen.groupby("id").time.min()
     main = came[came.name.str.startswith("main")].set_index("name")
     assert np.allclose(main.enters_at, departures[main.index])
-    assert len(recording("", run, 10**5)["names"]) == len(run.agents)
+    assert sorted(run.vehicles.name) == sorted(set(came.name))
 
 
 @pytest.mark.parametrize(
@@ -299,30 +298,40 @@ def test_an_error_in_mid_run_keeps_what_was_simulated(tmp_path, capfd):
 
 
 CROSSING = STEADY + vehicle("along", "wm me") + vehicle("across", "sm mn")
+THROUGH = {"sumo.carriageway": "wm me"}
 
 
 @pytest.mark.parametrize(
     ("files", "settings", "complaint"),
     [
-        ({"routes": CROSSING, "map": ("crossroads",)}, {}, "'across' is crossing traffic: .* 'm'"),
+        (
+            {"routes": CROSSING, "map": ("crossroads",)},
+            THROUGH,
+            "'across' is crossing traffic at the junction 'm'.* could end with 'wm'",
+        ),
         (
             {
                 "routes": STEADY + vehicle("a", "wm me") + vehicle("b", "sm me"),
                 "map": ("crossroads",),
             },
-            {},
+            THROUGH,
             "'b' is crossing traffic",
         ),
         (
             {"routes": STEADY + vehicle("a", "wm me"), "map": ("crossroads", "traffic_light")},
-            {},
-            "has a traffic light at the junction 'm'",
+            THROUGH,
+            "a traffic light at the junction 'm'",
         ),
-        ({"routes": STEADY + vehicle("a", "sm mn"), "map": ("crossroads",)}, {}, "to give way"),
+        (
+            {"routes": STEADY + vehicle("a", "sm mn"), "map": ("crossroads",)},
+            {"sumo.carriageway": "sm mn"},
+            "to give way",
+        ),
+        ({"options": '<mesosim value="1"/>'}, {}, "with mesosim, vehicles have no lanes"),
         ({"routes": STEADY}, {}, "no vehicle departs"),
         ({"routes": "<trip"}, {}, r"SUMO failed: .*cars\.rou\.xml"),
         ({"options": '<no-such-option value="1"/>'}, {}, "No option with the name"),
-        ({"options": "<"}, {}, "not valid XML"),
+        ({"options": "<"}, {}, r"road\.sumocfg: SUMO failed: .*expected"),
         ({"options": '<additional-files value="gone.xml"/>'}, {}, "gone.xml: cannot be read"),
         ({"end": "soon"}, {}, "end is 'soon', which is not a time"),
         ({}, {"sumo.carriageway": ["in", "outt"]}, "did you mean 'out'"),
