@@ -69,7 +69,7 @@ def variable(runs: Runs, column: str, name: str | None = None) -> Figure:
                 continue
             shown = envelope(values, parts)
             style = line_style(places[label], label) if len(places) > 1 else styles[agent]
-            axes.plot(times[shown], values[shown], **style)
+            axes.plot(*_broken(scenery, agent, times[shown], times[shown], values[shown]), **style)
     for panel, axes in enumerate(grid.flat):
         _draw_limits(axes, sceneries.values(), column, panel if panels > 1 else None)
     for agent, axes in enumerate(grid.flat if panels > 1 else ()):
@@ -85,6 +85,12 @@ def variable(runs: Runs, column: str, name: str | None = None) -> Figure:
     grid[-1, 0].set_xlabel("time (s)")
     add_legend(figure, columns=5)
     return figure
+
+
+def _broken(scenery: Scenery, agent: int, times: np.ndarray, *lines: np.ndarray) -> np.ndarray:
+    """The lines, with a break wherever the agent was away between two stays."""
+    returns = [back for _, back in scenery.entries.absences.get(agent, ())]
+    return np.insert(np.array(lines), np.searchsorted(times, returns), np.nan, axis=1)
 
 
 def _draw_limits(
@@ -124,10 +130,11 @@ def paths(runs: Runs) -> Figure:
         styles, parts = _agent_styles(scenery), max(10, min(_PARTS, 50_000 // scenery.count))
         points = scenery.at(scenery.times, scenery.plane_pose[:2])
         for agent, track in enumerate(points.transpose(1, 2, 0)):
-            x, y = track[:, np.isfinite(track[0])]
+            (x, y), times = track[:, np.isfinite(track[0])], scenery.times[np.isfinite(track[0])]
             shown = np.union1d(envelope(x, parts), envelope(y, parts))
             style = line_style(places.index(label), label) if len(places) > 1 else styles[agent]
-            axes.plot(x[shown], y[shown], marker="o", markevery=[0], markersize=4, **style)
+            line = _broken(scenery, agent, times[shown], x[shown], y[shown])
+            axes.plot(*line, marker="o", markevery=[0], markersize=4, **style)
     if region := forbidden_region(first):
         patch = PathPatch(region, facecolor="#D5D9DE", edgecolor=GREY, label="forbidden", zorder=1)
         axes.add_artist(patch)  # unlike add_patch, this leaves the view as the paths set it
@@ -220,6 +227,10 @@ def _agent_styles(scenery: Scenery) -> list[dict]:
     label = "other agents" if scenery.gaps else f"{scenery.count:,} agents"
     faint = {"color": GREY, "linewidth": 0.5, "alpha": 0.6, "label": label}
     styles: list[dict] = [faint] * scenery.count
+    if scenery.entries.has_sumo:
+        ours = faint | {"color": colour(2), "label": "ours, for a time"}
+        theirs = faint | {"label": "SUMO's"}
+        styles = [ours if i in scenery.entries.ours else theirs for i in range(scenery.count)]
     for place, agent in enumerate(scenery.gaps.pairs[scenery.gaps.closest] if scenery.gaps else ()):
         styles[agent] = {"color": colour(place), "label": f"{names[agent]} (closest pair)"}
         styles[agent]["zorder"] = 3

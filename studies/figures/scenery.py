@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 import sim
+from studies.figures.entries import Entries
 
 _TICK = 0.02  # s: a run looks for contacts at least this often, whatever the sample times
+_RAMP_SPACING = 5.0  # m
 _MOST_POSES = 30_000_000
 _POSES_PER_BLOCK = 500_000
 _KNOWN: "weakref.WeakKeyDictionary[sim.Run, Scenery]" = weakref.WeakKeyDictionary()
@@ -40,6 +42,19 @@ def road_width(run: sim.Run) -> float | None:
     return road["lanes"] * road["lane_width"] if road.get("lanes") else road.get("width")
 
 
+def ramp_outlines(run: sim.Run) -> list[np.ndarray]:
+    """Around each lane that is SUMO's alone, as rows of s and y."""
+    outlines = []
+    for _, lane in run.ramps.groupby("lane", sort=False) if "ramps" in run.tables else ():
+        middle = (lane["s"] + 1j * lane["y"]).to_numpy()
+        if len(middle) == 2:  # with points enough to follow a bend
+            middle = np.linspace(middle[0], middle[1], 2 + int(np.ptp(middle.real) / _RAMP_SPACING))
+        left = 0.5j * lane["width"].iloc[0] * np.exp(1j * np.angle(np.gradient(middle)))
+        outline = np.concatenate([middle + left, (middle - left)[::-1]])
+        outlines.append(np.column_stack([outline.real, outline.imag]))
+    return outlines
+
+
 def lap_length(run: sim.Run) -> float | None:
     """None for an open road, which ends somewhere else than it begins."""
     if not len(run.road):
@@ -49,10 +64,11 @@ def lap_length(run: sim.Run) -> float | None:
 
 
 class Scenery:
-    """Agents are indexed from 0 here, and numbered from 1 in the tables."""
+    """An agent here is one of `entries`, indexed from 0. The tables number theirs from 1."""
 
     def __init__(self, run: sim.Run) -> None:
-        self.states, self.agents = run.states, run.agents
+        self.entries = entries = Entries(run)
+        self.states, self.agents = run.states, entries.table
         self.names: list[str] = self.agents["name"].tolist()
         if len(set(self.names)) < len(self.names):  # A legend shows each label once.
             self.names = [f"{number}: {name}" for number, name in enumerate(self.names, 1)]
@@ -63,11 +79,11 @@ class Scenery:
         self.variables = [name for name in columns if name not in self._plane]
         # Results of earlier releases lack these.
         self.limits, self.obstacles, self._sizes = (
-            run.table(name) if name in run.tables else None
+            entries.renumbered(run.table(name)) if name in run.tables else None
             for name in ("limits", "obstacles", "sizes")
         )
         self._closest: tuple[Any, Any] = run.summary.get("min_gap_time"), run.summary.get("min_gap")
-        self._contacts = run.events[run.events["event"] == "contact"]
+        self._contacts = entries.renumbered(run.events[run.events["event"] == "contact"])
         self.on_road = run.summary.get("overtakes") is not None
         self.is_solid = run.summary.get("collisions") is not None
         self.pose: tuple[str, ...] = ()
@@ -76,8 +92,7 @@ class Scenery:
             self.pose = tuple(self.variables[:3])
         elif self.is_solid or {"x", "y"} <= set(self.variables):
             self.pose = ("x", "y", "z")
-        found = self.states.groupby("agent").indices
-        self._rows = [found.get(index + 1, np.zeros(0, int)) for index in range(self.count)]
+        self._rows = entries.rows_of(self.states)
         self._tracks: dict[str, list[np.ndarray]] = {}
 
     def track(self, column: str, agent: int) -> np.ndarray:
@@ -99,6 +114,8 @@ class Scenery:
                     track = self.track(column, agent) if column in self.states else known * np.nan
                     track = np.nan_to_num(track) if column in self.pose[1:] else track
                     values[:, agent, place] = np.interp(times, known, track, np.nan, np.nan)
+            for left, back in self.entries.absences.get(agent, ()):
+                values[(left < times) & (times < back), agent] = np.nan
         return values
 
     def positions(self, agents: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -128,7 +145,7 @@ class Scenery:
     def changing_sizes(self) -> dict[int, tuple[np.ndarray, ...]]:
         """For each agent whose size changes: times, and its length and width at them."""
         rows = self._sizes
-        if rows is None:
+        if rows is None or self.entries.has_sumo:
             return {}
         rows = rows[rows["agent"].duplicated(keep=False)]
         rows = rows.assign(**{n: rows[n].fillna(2 * rows["radius"]) for n in ("length", "width")})
@@ -178,13 +195,14 @@ class Scenery:
         times = np.union1d(times, [*contacts["time"], *[closest_at] * is_known])
         least, pairs = np.zeros(len(times)), np.zeros((len(times), 2), np.int64)
         is_solid = self.sizes[:, 0] > 0
-        counted = is_solid & (self.agents["behaviour"] == "cooperative").to_numpy()
-        counted, stride = counted | ~counted.any(), _POSES_PER_BLOCK // self.count + 1
+        all_count = not (is_solid & (self.agents["behaviour"] == "cooperative")).any()
+        stride = _POSES_PER_BLOCK // self.count + 1
         for start in range(0, len(times), stride):
             block = slice(start, start + stride)
             bodies = self._bodies(times[block])
             bodies[:, ~is_solid] = np.nan
             order = np.argsort(bodies[:, :, 0], axis=1)
+            counted = self.entries.are_ours(times[block]) | all_count
             find_nearest(bodies, order, counted.astype(np.int64), least[block], pairs[block])
         # Between samples the run knows better than straight lines do.
         if is_known:

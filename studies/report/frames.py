@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 
 import sim
 from studies.figures.labels import missing_glyphs_silenced, short
-from studies.figures.scenery import road_width, scenery_of
+from studies.figures.scenery import ramp_outlines, road_width, scenery_of
 from studies.figures.style import AGENT_COLOURS, BLACK, GREY, VERMILION
 from studies.figures.thinning import envelope
 from studies.report.snapshots import plans_of
@@ -27,6 +27,8 @@ class Frames:
         self, run: sim.Run, times: np.ndarray, follow: int | None, pixels: tuple[int, int]
     ) -> None:
         self._run, self._times, self._scenery = run, times, (scenery := scenery_of(run))
+        if follow and not (follow := int(scenery.entries.of_agent[follow - 1]) + 1):
+            raise sim.ResultError("follow: that agent never came")
         figure = Figure(figsize=(12.8, 7.2), dpi=pixels[0] / 12.8)
         self._canvas, self._axes = FigureCanvasAgg(figure), figure.add_axes(_SCENE)
         self._axes.set_axis_off()
@@ -59,7 +61,10 @@ class Frames:
         outlines = shape.real * sizes[:, :1] + 1j * shape.imag * sizes[:, 1:]
         outlines = places[:, None] + outlines * np.exp(1j * third * scenery.on_road)[:, None]
         present = np.flatnonzero(np.isfinite(places))
-        self._bodies.set(verts=_points(outlines[present]), facecolor=self._colours[present])
+        colours, entries = self._colours, scenery.entries
+        if entries.has_sumo:
+            colours = np.where(entries.are_ours(np.array([time]))[0], colours, GREY)
+        self._bodies.set(verts=_points(outlines[present]), facecolor=colours[present])
         planning = [agent for agent in present.tolist() if agent in self._plans]
         self._lines.set_segments([self._plan(agent, time) for agent in planning])
         self._lines.set_color(self._colours[planning].tolist())
@@ -160,6 +165,9 @@ class Frames:
         self._axes.add_collection(
             LineCollection(list(_points(ends)), colors="#DDDDDD", linewidths=1)
         )
+        for outline in ramp_outlines(self._run):
+            corners = _points(self._in_plane(*outline.T))
+            self._axes.add_collection(PolyCollection([corners], facecolors="#EEEEEE", zorder=0))
         for y in (-half, half) if width else (0.0,):
             edge = self._in_plane(stations, 0 * stations + y)
             self._axes.plot(edge.real, edge.imag, color=GREY, linewidth=1.5 if width else 0.6)

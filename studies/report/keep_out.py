@@ -5,6 +5,7 @@ import pkgutil
 from typing import Any
 
 import sim
+from studies.figures.scenery import scenery_of
 
 _CARS = ("point-mass", "bicycle")
 _ROUND = ("drone", "flyer", "unicycle")
@@ -42,4 +43,4 @@ def keep_out(run: sim.Run) -> list[dict[str, Any] | None]:
         sizes = (given.get(f"ellipse_{n}", controller["ellipse"][n]) for n in ("length", "width"))
         return {"axes": [math.sqrt(2 * max(size, 0)) for size in sizes]}
 
-    return [region(*entry) for entry in enumerate(run.agents["behaviour"])]
+    return [region(*entry) for entry in enumerate(scenery_of(run).agents["behaviour"])]

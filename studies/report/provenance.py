@@ -10,7 +10,7 @@ import tomli_w
 from sim.results.opened import Result
 from studies.report.page import Page
 
-_MOST_DIFFERENCES = 40
+_MOST_DIFFERENCES = 1000
 _LONGEST_LISTING = 100_000
 
 
@@ -23,7 +23,10 @@ def add_differences(page: Page, results: Mapping[str, Result]) -> None:
         page.paragraph("These runs have the same settings.")
         return
     frame = pd.DataFrame(rows[:_MOST_DIFFERENCES], columns=["setting that differs", *results])
-    page.table(frame, f"{len(rows):,} settings differ" if len(rows) > 8 else None)
+    title = f"{len(rows):,} settings differ" + f" (the first {len(frame):,})" * (
+        len(frame) < len(rows)
+    )
+    page.table(frame, title if len(rows) > 8 else None)
 
 
 def add_settings(page: Page, results: Mapping[str, Result]) -> None:

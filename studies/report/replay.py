@@ -11,7 +11,7 @@ import pandas as pd
 
 import sim
 from studies.figures.obstacles import forbidden_region
-from studies.figures.scenery import lap_length, road_width, scenery_of
+from studies.figures.scenery import lap_length, ramp_outlines, road_width, scenery_of
 from studies.figures.style import AGENT_COLOURS
 from studies.figures.thinning import lowest_of_each
 from studies.report.keep_out import keep_out
@@ -52,7 +52,7 @@ def recording(label: str, run: sim.Run, budget: int) -> dict[str, Any]:
     closest = float(gaps.times[gaps.closest]) if gaps else 0.0
     region = forbidden_region(scenery)
     outlines = region.to_polygons() if region else []
-    sizes, count = scenery.sizes, scenery.count
+    sizes, count, events = scenery.sizes, scenery.count, scenery.entries.events(run.events)
     views = views_of(run) if scheme != "centralized" else None
     return {
         "label": label,
@@ -72,6 +72,7 @@ def recording(label: str, run: sim.Run, budget: int) -> dict[str, Any]:
             for agent, tracks in scenery.changing_sizes.items()
         ],
         "behaviour": scenery.agents["behaviour"].tolist(),
+        "ours": _hand_overs(run),
         "keepOut": keep_out(run),
         "forbidden": [np.round(np.asarray(part), 4).tolist() for part in outlines],
         "road": _road(run),
@@ -80,8 +81,15 @@ def recording(label: str, run: sim.Run, budget: int) -> dict[str, Any]:
         "plans": _snapshots(run, plans_of(run), closest, budget // 4),
         "views": _snapshots(run, views, closest, budget // 4),
         "roles": _snapshots(run, roles_of(run), closest, budget // 4),
-        "events": _events(run.events[run.events["agent"].between(1, count)]),
+        "events": _events(events[events["agent"].between(1, count)]),
     }
+
+
+def _hand_overs(run: sim.Run) -> list[list[list[float]]] | None:
+    """Under SUMO, from when until when each vehicle was ours."""
+    entries = scenery_of(run).entries
+    spans = (entries.ours.get(entry, ()) for entry in range(len(entries.table)))
+    return [np.minimum(own, _ENDLESS).tolist() for own in spans] if entries.has_sumo else None
 
 
 def _frames(run: sim.Run, budget: int) -> dict[str, Any]:
@@ -146,6 +154,8 @@ def _snapshots(
 
 def _road(run: sim.Run) -> dict[str, Any]:
     road = {"lanes": run.scenario["road"].get("lanes"), "width": road_width(run)}
+    if ramps := ramp_outlines(run):
+        road["ramps"] = [outline.round(2).tolist() for outline in ramps]
     if len(run.road):
         if lap := lap_length(run):
             road["lap"] = lap
@@ -155,10 +165,14 @@ def _road(run: sim.Run) -> dict[str, Any]:
     return road
 
 
-def _events(events: pd.DataFrame) -> dict[str, Any]:
+def thinned_events(events: pd.DataFrame, most: int) -> pd.DataFrame:
     """If there are too many, the rare kinds stay and the common ones are cut short."""
     turn = events.groupby("event", observed=True).cumcount()
-    shown = events.loc[turn.sort_values(kind="stable").index[:_MOST_EVENTS]].sort_index()
+    return events.loc[turn.sort_values(kind="stable").index[:most]].sort_index()
+
+
+def _events(events: pd.DataFrame) -> dict[str, Any]:
+    shown = thinned_events(events, _MOST_EVENTS)
     return {
         "time": shown["time"].tolist(),
         "kind": shown["event"].tolist(),

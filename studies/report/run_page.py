@@ -15,7 +15,7 @@ from studies.figures.scenery import scenery_of
 from studies.figures.style import NothingToDraw
 from studies.report.page import Page
 from studies.report.provenance import add_differences, add_settings
-from studies.report.replay import add_replay, can_replay
+from studies.report.replay import add_replay, can_replay, thinned_events
 
 _Drawing = tuple[Callable[[Runs], Figure], str]
 _HEADLINE = (
@@ -23,6 +23,10 @@ _HEADLINE = (
     *("tracking_cost", "cost", "delivery_ratio", "solver_failures"),
 )
 _ALARMS = {
+    "contact": "has a contact",
+    "sumo collision": "has a collision by SUMO's check",
+    "off road": "has a car off the road",
+    "unproven": "is outside the shield's assumptions (unproven)",
     "violation": "broke a limit or constraint",
     "diverged": "has a plant that diverged",
     "start not converged": "has a start that did not converge",
@@ -77,10 +81,14 @@ def run_page(given: Runs) -> Page:
 
 
 def _description(run: sim.Run) -> str:
-    controller, count = run.scenario["controller"], len(run.agents)
+    controller, entries = run.scenario["controller"], scenery_of(run).entries
+    count, models = len(entries.table), ", ".join(run.agents["model"].unique())
+    who = f"{count:,} agent{'s' * (count != 1)} ({models})"
+    if entries.has_sumo:
+        count *= bool(run.agents["enters_at"].notna().any())
+        who = f"{count:,} vehicle{'s' * (count != 1)} from SUMO ({len(entries.ours):,} ours)"
     parts = [
-        f"{count:,} agent{'s' * (count != 1)} ({', '.join(run.agents['model'].unique())}) "
-        f"for {run.scenario['duration']:g} s",
+        f"{who} for {run.scenario['duration']:g} s",
         f"{controller['scheme']} control" + " with the guard" * controller["guard"],
         f"seed {run.scenario['seed']}",
     ]
@@ -96,10 +104,14 @@ def _add_notices(page: Page, label: str, run: sim.Run) -> None:
         page.notice(f'{label} has record = "{level}" and {missing}. "full" records everything.')
     if failure := run.summary.get("first_failure"):
         page.notice(f"{label} had a solver failure, first for {failure}.")
+    events = _named_events(run)
     for event, text in _ALARMS.items():
-        if len(rows := run.events[run.events["event"] == event]):
-            what = f": {rows['constraint'].iloc[0]}" if event == "violation" else ""
-            page.notice(f"{label} {text}, first at {rows['time'].iloc[0]:.4g} s{what}.")
+        if len(rows := events[events["event"] == event]):
+            first = rows.iloc[0].dropna()
+            who = " and ".join(first.reindex(["agent", "other"]).dropna())
+            details = f": {first['constraint']}" if "constraint" in first else ""
+            details += f" ({who})" * bool(who)
+            page.notice(f"{label} {text}, first at {first['time']:.4g} s{details}.")
 
 
 def _summaries(
@@ -144,16 +156,25 @@ def _add_figures(page: Page, title: str, runs: Runs, drawings: list[_Drawing]) -
         page.figure(figure, caption)
 
 
+def _named_events(run: sim.Run) -> pd.DataFrame:
+    entries = scenery_of(run).entries
+    events, names = entries.events(run.events), dict(enumerate(entries.table["name"], 1))
+    return events.assign(**{n: events[n].astype(object).map(names) for n in ("agent", "other")})
+
+
 def _add_tables(page: Page, whose: str, run: sim.Run) -> None:
-    names = dict(zip(run.agents["agent"], run.agents["name"], strict=True))
-    events = run.events.head(_MOST_EVENTS)
-    events = events.assign(**{n: events[n].astype(object).map(names) for n in ("agent", "other")})
+    every = _named_events(run)
+    events = thinned_events(every, _MOST_EVENTS)
     if "constraint" in events and events["constraint"].isna().all():
         events = events.drop(columns="constraint")
-    agents = run.agents.head(_MOST_AGENTS).dropna(axis=1, how="all")
-    for name, shown in (("events", events), ("agents", agents)):
-        whole = run.table(name)
-        units = {key: f"{key} ({unit})" for key, unit in whole.attrs["units"].items() if unit}
-        count = f"the first {len(shown)} of " * (len(shown) < len(whole)) + f"{len(whole):,}"
+    who = "vehicles" if "vehicles" in run.tables else "agents"
+    listed = run.vehicles if who == "vehicles" else scenery_of(run).agents
+    agents = listed.head(_MOST_AGENTS).dropna(axis=1, how="all")
+    for name, shown, count, choice in (
+        ("events", events, len(every), "{}, the first of each kind, of "),
+        (who, agents, len(listed), "the first {} of "),
+    ):
+        units = {k: f"{k} ({unit})" for k, unit in run.table(name).attrs["units"].items() if unit}
+        part = choice.format(len(shown)) * (len(shown) < count)
         if len(shown):
-            page.table(shown.rename(columns=units), f"The {name}{whose} ({count})")
+            page.table(shown.rename(columns=units), f"The {name}{whose} ({part}{count:,})")

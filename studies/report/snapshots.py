@@ -13,7 +13,8 @@ _ROLES, _MOST_ROLES = ("follow", "ask", "wall"), 6
 
 
 def plans_of(run: sim.Run) -> pd.DataFrame | None:
-    scenery, plans = scenery_of(run), run.plans
+    scenery = scenery_of(run)
+    plans = scenery.entries.renumbered(run.plans)
     place = _shared_place(run, plans.columns[3:])
     if place is None or plans.empty:
         return None
@@ -36,6 +37,7 @@ def views_of(run: sim.Run) -> pd.DataFrame | None:
         rows = rows[rows["time"].isin(run.plans["time"].unique())]
     if rows.empty:
         return None
+    rows = scenery_of(run).entries.renumbered(rows)
     views = rows[["agent", "time", "other", "age"]].astype({"other": int})
     own, other = _positions(run, views)
     if place is not None:
@@ -51,7 +53,7 @@ def roles_of(run: sim.Run) -> pd.DataFrame | None:
     """Each shield's pacts with the nearest others. `place` is a wall, `ahead` where to stop."""
     if "roles" not in run.tables or run.roles.empty:
         return None
-    rows = run.roles
+    rows = scenery_of(run).entries.renumbered(run.roles)
     own, other = _positions(run, rows)
     roles = rows[["agent", "time", "other"]].assign(
         role=rows["role"].map(_ROLES.index).astype(int),

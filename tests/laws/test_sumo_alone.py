@@ -57,7 +57,8 @@ def test_with_none_of_ours_nothing_changes(tmp_path, seed, traits):
         "ring" in drawn.traits and "light" not in drawn.traits
     )
 
-    # Where the map draws its lengths, and no side road pushes the lanes aside, the plane is the map's too.
+    # Where the map draws its lengths, and no side road pushes the lanes aside,
+    # the plane is the map's too.
     if not drawn.traits & {"lengths", "no internal lanes", "ramp", "exit", "bypass"}:
         nose = both.plane_x + 1j * both.plane_y + both.length / 2 * np.exp(1j * both.direction)
         assert abs(nose - both.x - 1j * both.y_alone).max() < 1.5
@@ -66,7 +67,8 @@ def test_with_none_of_ours_nothing_changes(tmp_path, seed, traits):
 LONE = [
     '<vType id="t"/><vehicle id="v" type="t" route="main" depart="{begin}" departSpeed="max"/>',
     '<vType id="t"/><vehicle id="v" type="t" route="main" depart="{begin}" departSpeed="0"/>',
-    '<vType id="t" vClass="truck"/><vehicle id="v" type="t" route="main" depart="{begin}" departSpeed="0"/>',
+    '<vType id="t" vClass="truck"/>'
+    '<vehicle id="v" type="t" route="main" depart="{begin}" departSpeed="0"/>',
 ]
 
 

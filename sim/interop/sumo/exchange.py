@@ -33,6 +33,7 @@ _STRAIGHT = 0.01  # and radians, within which a vehicle is taken over
 _LEAP = 10.0  # m beyond its speed, by which a vehicle has left our world and come back elsewhere
 _MOST_SIDEWAYS = 4.0  # m/s
 _JITTER, _LEAST_STEP = 1.0, 1e-5  # m
+_NO_GOAL = Goal(math.inf, False, math.inf)
 _AS_IT_LIKES = -1.0
 _SLOWER = 0.98  # than our limits allow, is asked of a driver that is faster
 _ARRIVED = 2  # SUMO's reason for a removal
@@ -69,7 +70,7 @@ class _Car:
     agent: int | None = None  # what it is in our world now
     leaves_at: int = NEVER  # when that ends
     route_id: str = ""
-    goal: Goal = Goal(math.inf, False, math.inf)  # on that route
+    goal: Goal = _NO_GOAL  # on that route
     proxy: Proxy | None = None  # while it is ours
     target: SpeedTarget | None = None  # likewise
     shown_at: float = -math.inf  # the s of its nose, as SUMO was last told

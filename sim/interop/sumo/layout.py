@@ -189,7 +189,9 @@ class _Ramps:
             ways = [(*link.via, link.to) for link in survey.lanes[origin].links]
             for way in ways if forwards else self._incoming[origin]:
                 before, (distance, near) = main.get(origin) or laid[origin], reached
-                for name in itertools.takewhile(lambda n: n not in laid and n not in main, way):
+                for name in way:
+                    if name in laid or name in main:
+                        break
                     anchor = before.at(before.end if forwards else before.start)
                     if len(way) == 1:  # with no internal lane, vehicles leap sideways
                         anchor = anchor[0], math.nan, anchor[2]
@@ -231,7 +233,7 @@ class _Ramps:
         return Course(*span, points[::way]), near
 
     def _project(self, point: Point, yaw: float, near: float) -> Place:
-        return to_road.unchecked(self._drawn, *point, yaw, near)  # type: ignore[no-any-return]
+        return to_road.unchecked(self._drawn, *point, yaw, near)
 
 
 def _abreast(survey: Survey, name: str, course: Course) -> dict[str, Course]:
@@ -257,6 +259,6 @@ def _stations(road: Road, line: CentreLine) -> list[float]:
     knots.append(len(declared) - 1)
     along = distances_along(line.points)
     along *= road.spacing * (len(road.stations) - 1) / along[-1]
-    points = line.bounds[knots]
-    found = [to_road.unchecked(road, *line.points[point], 0.0, along[point])[0] for point in points]
+    points, project = line.bounds[knots], to_road.unchecked
+    found = [project(road, line.points[n, 0], line.points[n, 1], 0.0, along[n])[0] for n in points]
     return list(np.interp(declared, declared[knots], found).tolist())

@@ -102,8 +102,10 @@ class OpenWorld(World):
             agents["name"][index] = trip.name
         count = max(self._demand.foreseen, max(self._trips, default=0) + 1)
         came = [self._truths[index] for index in sorted(self._trips)]
-        return columns.fixed_tables(self._fleet, came) | {
-            "agents": {name: values[:count] for name, values in agents.items()},
+        tables = columns.fixed_tables(self._fleet, came) | {"agents": agents}
+        for table, rows in tables.items():
+            tables[table] = {name: values[rows["agent"] <= count] for name, values in rows.items()}
+        return tables | {
             "vehicles": as_rows(_COLUMNS["vehicles"], self._vehicles()),
             "ramps": as_rows(_COLUMNS["ramps"], list(self._sumo.layout.side_lanes())),
         }

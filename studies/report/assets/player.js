@@ -65,7 +65,8 @@ class Player {
     byId("event").hidden = !run.events.time.length;
     byId("time").max = run.end;
     byId("remarks").textContent = this.remarks();
-    fillSelect(byId("agent"), run.names);
+    for (const part of document.querySelectorAll(".key .sumo")) part.hidden = !run.ours;
+    fillSelect(byId("agent"), run.names.map((name, agent) => (run.ours?.[agent].length ? `${name} (ours)` : name)));
     const { time, kind, agent, other } = run.events;
     const who = (at) => [agent[at], other[at]].filter((a) => a >= 0).map((a) => shorten(run.names[a]));
     fillSelect(byId("event"), ["Go to an event…", ...time.map((t, at) => `${tidy(t)} s ${kind[at]}: ${who(at).join(", ")}`)]);

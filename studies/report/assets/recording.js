@@ -52,6 +52,12 @@ class Recording {
     return Math.hypot(from[0] - to[0], from[1] - to[1], this.onRoad ? 0 : first.third - second.third);
   }
 
+  // Whether a controller of ours drives it. Under SUMO that changes on the way.
+  isOurs(agent, time) {
+    if (!this.ours) return this.behaviour[agent] === "cooperative";
+    return this.ours[agent].some(([from, until]) => from - INSTANT <= time && time < until - INSTANT);
+  }
+
   nearestFrame(time) {
     const [before, after, share] = bracket(this.times, time);
     return share > 0.5 ? after : before;
@@ -83,7 +89,7 @@ class Recording {
 
   // The rows of an agent's newest snapshot, unless it has missed one, as after a failure.
   snapshot(table, agent, time) {
-    if (!table) return [];
+    if (!table || (this.ours && !this.isOurs(agent, time))) return [];
     const start = firstAbove(table.agent, agent - 1);
     const end = firstAbove(table.time, time + INSTANT, start, firstAbove(table.agent, agent));
     if (end === start || time - table.time[end - 1] > 1.99 * table.interval) return [];

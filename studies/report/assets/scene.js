@@ -12,7 +12,9 @@ const AGES = [
   [Infinity, "#1a0420", "older"],
 ];
 const WALL = "#0072b2";
+const RAMP = "#d5dae1";
 const MOST_LABELS = 40;
+const LABEL_DISTANCES = [4, 20, 36, 52, 68, 84, 100]; // pixels from the body
 
 const shorten = (text, most = 24) => {
   const letters = [...text];
@@ -37,7 +39,8 @@ class Scene {
     if (run.onRoad) this.drawRoad();
     else this.drawGrid();
     if (!run.isSideways) this.drawForbidden();
-    if (layers.keepOut && run.keepOut[this.chosen] && isPresent(this.own)) this.drawKeepOut();
+    const isDriving = isPresent(this.own) && run.isOurs(this.chosen, this.time);
+    if (layers.keepOut && run.keepOut[this.chosen] && isDriving) this.drawKeepOut();
     if (layers.roles) this.drawPacts();
     if (layers.allLinks) this.visible.forEach((pose) => this.drawLinks(pose, 0.45));
     if (layers.links) this.drawLinks(this.own, 1);
@@ -52,8 +55,7 @@ class Scene {
   }
 
   colour(agent) {
-    const isControlled = this.run.behaviour[agent] === "cooperative";
-    return isControlled ? this.palette[agent % this.palette.length] : "#7a828c";
+    return this.run.isOurs(agent, this.time) ? this.palette[agent % this.palette.length] : "#7a828c";
   }
 
   screen({ x, y }) {
@@ -95,6 +97,9 @@ class Scene {
     const line = (y) =>
       Array.from({ length: steps + 1 }, (_, step) => run.toPlane(mix(start, end, step / steps), y));
     const half = width / 2;
+    for (const outline of run.road.ramps ?? []) {
+      this.shape(outline.map(([x, y]) => run.toPlane(x, y)), { fill: RAMP, stroke: RAMP });
+    }
     if (half) {
       this.shape([...line(half), ...line(-half).reverse()], { fill: "#f9fafb" });
       for (const y of [half, -half]) this.shape(line(y), { stroke: FAINT, width: 1.5, open: true });
@@ -250,25 +255,46 @@ class Scene {
     }
   }
 
-  // The chosen agent's label goes first, and any label that would cover another is left out.
+  // The box on the screen around a body.
+  boxOf(pose) {
+    const corners = this.run.outline(pose).map((place) => this.camera.toScreen(place));
+    const [[left, right], [top, bottom]] = [0, 1].map((axis) => extent(corners.map((corner) => corner[axis])));
+    return { left: left - 2, right: right + 2, top: top - 2, bottom: bottom + 2 };
+  }
+
+  // A label takes the nearest place by its body at which it covers no other body or label, and a
+  // line joins the two. The chosen agent's goes first.
   drawLabels() {
-    const { run, camera } = this;
+    const { run, camera, pen, own } = this;
     const inView = this.visible.filter(({ x, y }) => camera.sees(run.toPlane(x, y)));
-    const taken = [];
-    for (const pose of [this.own, ...(inView.length > MOST_LABELS ? [] : inView)]) {
-      if (!isPresent(pose) || taken.some(({ agent }) => agent === pose.agent)) continue;
+    const others = inView.length > MOST_LABELS ? [] : inView.filter((pose) => pose !== own);
+    const named = [own, ...others].filter(isPresent);
+    const bodies = named.map((pose) => this.boxOf(pose));
+    const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+    this.labels = [];
+    named.forEach((pose, at) => {
       let text = shorten(run.names[pose.agent]);
       if (run.onRoad && Number.isFinite(pose.speed) && camera.scale > 5) text += ` · ${pose.speed.toFixed(1)} m/s`;
       if (run.hasHeight) text += ` · ${run.isSideways ? "y" : "z"} ${pose.third.toFixed(1)}`;
-      const [[x, y], half] = [this.screen(pose), this.pen.measureText(text).width / 2];
-      const lift = (run.width[pose.agent] * camera.scale) / 2 + 9;
-      const rows = run.onRoad && pose.y < 0 ? [y + lift + 8, y - lift] : [y - lift, y + lift + 8];
-      const isFree = (row) => taken.every((t) => Math.abs(t.row - row) > 13 || Math.abs(t.x - x) > t.half + half + 4);
-      const row = rows.find(isFree);
-      if (row === undefined) continue;
-      taken.push({ agent: pose.agent, x, row, half });
-      this.write(text, x, row, INK);
-    }
+      const [[x, y], body, half] = [this.screen(pose), bodies[at], pen.measureText(text).width / 2 + 2];
+      const around = (away) => {
+        const upright = [[x, body.top - 7 - away], [x, body.bottom + 7 + away]];
+        if (run.onRoad && pose.y < 0) upright.reverse();
+        return [...upright, [body.right + away + half, y], [body.left - away - half, y]];
+      };
+      const boxes = LABEL_DISTANCES.flatMap(around).map(([column, row]) => ({
+        agent: pose.agent, left: column - half, right: column + half, top: row - 7, bottom: row + 7,
+      }));
+      const obstacles = [...this.labels, ...bodies.filter((other) => other !== body)];
+      const box = boxes.find((candidate) => !obstacles.some((other) => overlap(candidate, other)));
+      if (!box) return;
+      this.labels.push(box);
+      pen.beginPath();
+      pen.moveTo(x, y);
+      pen.lineTo(clamp(x, box.left, box.right), clamp(y, box.top, box.bottom));
+      Object.assign(pen, { strokeStyle: INK, lineWidth: 1 }).stroke();
+      this.write(text, box.left + half, box.bottom - 3, INK);
+    });
   }
 
   drawScale() {

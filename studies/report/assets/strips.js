@@ -57,7 +57,7 @@ function drawTimeline(canvas, { run, time }) {
     pen.fillText(`${tidy(mark * step)} s`, x, height - 4);
   }
   run.events.time.forEach((at, index) => {
-    const isAlarm = ["contact", "off road", "controller died", "violation", "diverged", "unproven"].includes(run.events.kind[index]);
+    const isAlarm = ["contact", "off road", "controller died", "violation", "diverged", "unproven", "sumo collision"].includes(run.events.kind[index]);
     const length = isAlarm ? 24 : 6;
     pen.fillStyle = isAlarm ? ALARM : FAINT;
     pen.fillRect(toScreen(at) - 0.75, floor - length, 1.5, length);

@@ -17,11 +17,13 @@ def nodes(**places):
 
 
 def edge(name, lanes=1, speed=25, more=""):
-    return f'<edge id="{name}" from="{name[0]}" to="{name[1]}" numLanes="{lanes}" speed="{speed}" {more}/>'
+    ends = f'from="{name[0]}" to="{name[1]}"'
+    return f'<edge id="{name}" {ends} numLanes="{lanes}" speed="{speed}" {more}/>'
 
 
 def car(name, edges, more='departSpeed="max"', depart=0, kind="car"):
-    return f'<vehicle id="{name}" type="{kind}" depart="{depart}" {more}><route edges="{edges}"/></vehicle>'
+    route = f'<route edges="{edges}"/>'
+    return f'<vehicle id="{name}" type="{kind}" depart="{depart}" {more}>{route}</vehicle>'
 
 
 def by_vehicle(run):

@@ -96,3 +96,24 @@ def test_every_part_of_a_page_escapes_its_text():
     page.table(pd.DataFrame({text: [text]}), text)
     assert "<b>" not in page.html()
     assert page.html().count("&lt;b&gt;$title") == 10
+
+
+def test_a_late_contact_is_in_the_events_and_at_the_top(text_of, monkeypatch):
+    monkeypatch.setattr("studies.report.run_page._MOST_EVENTS", 3)
+    scripted = {"behaviour": "scripted", "speed": 10.0}
+    early = [scripted | {"s": 0.0, "y": 10.0 * n, "enters_at": 0.1} for n in range(1, 6)]
+    pair = [{"name": "one", "s": 0.0} | scripted, {"name": "two", "s": 14.0, "behaviour": "parked"}]
+    run = sim.run({"duration": 2, "agents": [*pair, *early, {"s": -99, "speed": 1}]})
+    text = text_of(run)
+    assert "contact" not in set(run.events.event[:3])
+    assert "has a contact, first at 1 s (one and two)" in text
+    assert f"The events (3, the first of each kind, of {len(run.events)})" in text
+    assert "<td>contact</td>" in text
+
+
+def test_every_setting_that_is_said_to_differ_is_listed(text_of):
+    def row(speed):
+        return {"duration": 0.1, "agents": [{"s": 50 * n, "speed": speed} for n in range(45)]}
+
+    text = text_of(sim.run(row(10)), sim.run(row(11)))
+    assert "45 settings differ<" in text and "<td>agents.45.speed</td>" in text

@@ -173,3 +173,15 @@ def test_a_shielded_car_shows_its_wall_and_whom_it_follows_and_leads(replay_of):
     }
     assert found[3]["place"] == pytest.approx(0, abs=0.01)
     assert found[4]["ahead"] == pytest.approx(49 - 2 + 20**2 / 16, abs=1.5)
+
+
+def test_no_label_lies_on_a_body(replay_of):
+    with replay_of(sim.run("drones", {"duration": 3})) as page:
+        page.check("#side")
+        page.click("#closest")
+        labels = page.evaluate("player.scene.labels")
+        centres = page.evaluate("player.poses.map((pose) => player.scene.screen(pose))")
+    assert len(labels) == len(centres) == 8
+    for label in labels:
+        for x, y in centres:
+            assert not (label["left"] < x < label["right"] and abs(y - label["top"] - 7) < 20)
