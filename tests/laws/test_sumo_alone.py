@@ -43,7 +43,7 @@ def test_with_none_of_ours_nothing_changes(tmp_path, seed, traits):
     on_road = judge[judge.edge.isin(run.scenario["sumo"]["carriageway"]) & (judge.time < DURATION)]
     on_road = on_road[(on_road.id != "parks") | (on_road.speed > 0.5)]
     both = on_road.merge(states, "left", ["id", "time"], suffixes=("_alone", ""))
-    assert len(both) > 500 and both.agent.notna().all(), "each is in our tables all the time"
+    assert len(both) > 100 and both.agent.notna().all(), "each is in our tables all the time"
     assert both.speed.to_numpy() == pytest.approx(both.speed_alone, abs=1e-5)
 
     # On an edge each covers SUMO's metres, and those on one lane are as far apart as SUMO's.

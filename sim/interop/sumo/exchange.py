@@ -127,6 +127,10 @@ class SumoTraffic:
             if name not in running or not (car.proxy or self._locate(car)):
                 car.is_done = True
             if car.agent is not None and not car.proxy and before:
+                if car.is_done:  # it rolls on until it is taken out
+                    speed = self._vehicle.getSpeed(name) if name in running else before.speed
+                    way = self._span * speed * math.cos(before.heading)
+                    car.pose = before._replace(s=before.s + way, speed=speed)
                 self._script(car, before, now)
         on_edge = self._sumo.edge.getLastStepVehicleIDs
         coming = {name for edge in self._watched for name in on_edge(edge)} - self._cars.keys()
@@ -282,7 +286,7 @@ class SumoTraffic:
         if car.agent is not None and car.leaves_at != now:
             self._host.give_notice(car.agent, now)
         car.agent, car.leaves_at, pose = agent, NEVER, car.pose
-        bend = profile_terms(self._road.curvature, pose.s)[0]
+        bend = profile_terms.unchecked(self._road.curvature, pose.s)[0]
         turning = bend * pose.speed / (1 - bend * pose.y)
         self._host.admit(agent, now, car.trip, pose._asdict() | {"yaw_rate": turning})
 
@@ -333,16 +337,14 @@ class SumoTraffic:
         return (goal.s - nose) / (max(speed + gain, 0.5) * self._span) - 1
 
     def _script(self, car: _Car, pose: Pose, now: int) -> None:
-        """The way from `pose` to where SUMO has it next. One that has gone rolls on."""
+        """The way from `pose` to where SUMO has it next."""
         assert car.agent is not None and car.pose
         plant, span, reached = self._scene.plants[car.agent], self._span, car.pose
-        if reached is pose:
-            reached = pose._replace(s=pose.s + span * pose.speed * math.cos(pose.heading))
         # Where lanes meet, it may jump a little, which is no speed that a sensor should see.
         along, turn = reached.speed * math.cos(reached.heading), reached.heading - pose.heading
         most = _MOST_SIDEWAYS + reached.speed * abs(math.sin(reached.heading))
         plant.slopes[:] = along, min(max((reached.y - pose.y) / span, -most), most), turn / span
-        turning = turn / span + profile_terms(self._road.curvature, pose.s)[0] * along
+        turning = turn / span + profile_terms.unchecked(self._road.curvature, pose.s)[0] * along
         plant.script[:] = (
             (now / SECOND, *pose, turning),
             ((now + self.step) / SECOND, *reached, turning),

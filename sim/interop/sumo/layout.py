@@ -58,6 +58,7 @@ class Spot(NamedTuple):
     middle: complex  # of the lane there
     direction: complex  # of unit length
     left: float  # of that middle
+    width: float  # of the lane
     is_in_fork: bool  # another way across this junction overlaps the lane
 
 
@@ -116,7 +117,8 @@ class Layout:
         chord = part.shape[index + 1] - part.shape[index]
         direction = chord / (abs(chord) or 1.0)
         middle = part.shape[index] + (along - part.along[index]) * direction
-        return Spot(part.lane, middle, direction, y - self.lane_middle(y), part.is_in_fork)
+        left = y + self.half_width - (number + 0.5) * self.lane_width
+        return Spot(part.lane, middle, direction, left, self.lane_width, part.is_in_fork)
 
     def side_lanes(self) -> Iterator[tuple[str, float, float, float]]:
         """Yields the name, s, y and width at each point of the lanes that are SUMO's alone."""
@@ -150,7 +152,9 @@ class Layout:
                 ways = ((a, k) for a in abreast for k in survey.lanes[a].links)
                 others = (v for a, k in ways if (a == name) != (k.to == to) for v in k.via)
                 edge = survey.lanes[via].edge
-                yield self._segment(via, any(survey.lanes[v].edge == edge for v in others))
+                # On a ring, to name the way would send SUMO back to the route's first lap.
+                is_fork = not self.lap and any(survey.lanes[v].edge == edge for v in others)
+                yield self._segment(via, is_fork)
 
     def _segment(self, name: str, is_in_fork: bool) -> _Segment:
         (start, *_), (end, *_) = self.main[name].points

@@ -31,7 +31,10 @@ class Proxy:
     def move(self, nose: Spot, width: float, speed: float) -> None:
         """For the coming step. `width` is the room that it takes across the road."""
         self._shape(width, speed < _STANDING)
-        if lane := self._vehicle.getLaneID(self._name):
+        last, shown = self._last, self._width + MIRRORS + self._extra_width
+        is_inside = last and 2 * (abs(last.left) + _OFF_MIDDLE) + shown < last.width
+        needs_care = self._is_unproven or self._pokes or not is_inside
+        if needs_care and (lane := self._vehicle.getLaneID(self._name)):
             if self._is_unproven:
                 self._check_side(lane)
             self._straddle(lane)
@@ -41,7 +44,7 @@ class Proxy:
         mode = _EXACTLY if nose.is_in_fork else _EXACTLY_AND_ON_ITS_ROUTE
         left = nose.left
         if self._is_mirrored:  # and kept clear of the lane on that side, where it is not
-            most = self._sumo.lane.getWidth(nose.lane) / 2 - _OFF_MIDDLE
+            most = nose.width / 2 - _OFF_MIDDLE
             left = -min(max(left, -most), most)
         point = nose.middle + 1j * nose.direction * left
         angle = (90 - math.degrees(cmath.phase(nose.direction))) % 360  # clockwise from north

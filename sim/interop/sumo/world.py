@@ -21,6 +21,7 @@ from sim.world import columns
 from sim.world.world import World
 
 _POSE = 3  # the first states of a road vehicle
+_AWAY, _APART = 1e9, 1e6  # m
 _COLUMNS = {
     "vehicles": [
         *(Column(name, "str") for name in ("name", "type")),
@@ -41,6 +42,7 @@ class OpenWorld(World):
         for spec, plant in zip(fleet.specs, self._plants.each, strict=True):
             if not spec.is_controlled:
                 plant.script, plant.slopes = np.zeros((2, plant.script.shape[1])), np.zeros(_POSE)
+            self._put_away(spec.index)
         self._news: list[Happening] = []
         self._first_targets: dict[int, dict[str, float]] = {}
         self._leaving: dict[int, list[int]] = {}
@@ -132,6 +134,10 @@ class OpenWorld(World):
     def figures(self, events: Mapping[int, int]) -> dict[str, Any]:
         return super().figures(events) | {"sumo_collisions": events[logs.SUMO_COLLISION]}
 
+    def _put_away(self, index: int) -> None:
+        """The network lists all pairs that are near each other, present or not."""
+        self.scene.positions[index] = _AWAY + _APART * index, 0.0, 0.0
+
     def _vehicles(self) -> list[tuple[object, ...]]:
         legs: dict[str, list[int]] = {}
         for index, trip in self._trips.items():
@@ -179,6 +185,8 @@ class OpenWorld(World):
         for index in self._leaving.pop(now, ()):
             if self.scene.present[index]:
                 self._leave(index, now)
+                if not self._fleet.specs[index].is_controlled:  # else a last message is to go
+                    self._put_away(index)
                 self._news.append(Happening(now, Kind.LEAVE, index))
 
     def _let_happen(self, happenings: list[Callable[[], None]], now: int, is_last: bool) -> None:
