@@ -11,8 +11,10 @@ import numpy as np
 
 from sim.errors import ScenarioError, suggestion, warn
 from sim.interop.sumo.survey import Connection, Point, Survey
-from sim.setup.roads import MOST_HEADING
+from sim.setup.roads import MOST_HEADING, resampled
+from vehicles.centre_lines import distances_along, road_from_points
 
+LEAST_SMOOTHING = 10.0  # m over which our road rounds off a corner
 _ROUTES_COMPARED = 50
 _WITH_PRIORITY = "MZ"  # states of a link: the right of way, or merging in turns
 _UNEQUAL = 0.05  # m, between the widths of lanes
@@ -102,6 +104,7 @@ class _Finder:
             times = np.cumsum([first.departs, *(k.length / max(k.speed_limit, 1.0) for k in lanes)])
             self._reached.update(route[: int(np.searchsorted(times, survey.duration))])
         self._onward = functools.cache(self._find_onward)
+        self._tightest = functools.cache(self._find_tightest)
         self._crossing = functools.cache(self._find_crossing)
 
     def busiest(self) -> Carriageway:
@@ -204,6 +207,11 @@ class _Finder:
                 f"the lanes up to {edge!r} are from {min(widths):g} to {max(widths):g} m wide, "
                 "and our road has one width for all"
             )
+        if (
+            not takes_corners
+            and self._tightest(lanes[len(lanes) // 2][-1]) < len(lanes) * widths[0] / 2
+        ):
+            return [], f"{edge!r} has a corner that is too sharp for its width"
         return lanes, self._obstacle_in_junction(lanes, takes_corners) if stretch.edges else ""
 
     def _side_by_side(self, lanes: list[Chain]) -> list[Chain]:
@@ -247,6 +255,16 @@ class _Finder:
             if lanes[to].is_for_cars and name not in onward and to not in onward.values():
                 onward[name] = to
         return onward
+
+    def _find_tightest(self, name: str) -> float:
+        """The least radius of a lane, once its corners are rounded off."""
+        shape = self._survey.lanes[name].shape
+        corners = zip(shape, shape[1:], shape[2:], strict=False)
+        if all(_angle((a, b), (b, c)) < MOST_HEADING / 2 for a, b, c in corners):
+            return math.inf
+        length = distances_along(points := np.array(shape))[-1]
+        road = road_from_points(resampled(points, math.ceil(length / 4)), LEAST_SMOOTHING)
+        return 1 / max(float(np.abs(road.curvature[2:]).max()), 1e-9)
 
     def _find_crossing(self, first: str, second: str) -> str:
         """A vehicle that cuts across the way from the one edge to the other, or into it."""

@@ -24,7 +24,9 @@ _INPUT = re.compile(
     r"net-file|(route|additional|weight)-files|load-state|.*\.input-file|astar\..*-distances"
     r"|device\.fcd-replay\.files"
 )
-_OUTPUT = re.compile(r"[^.]*-(output|dump)|.*\.(output|file)|save-state\.(files|prefix)|(.*-)?log")
+_OUTPUT = re.compile(
+    r"[^.]*-(output|dump)|.*\.(output|file)|save-state\.(files|prefix)|(message-|error-)?log"
+)
 _ELEMENTS_THAT_READ = (b"include", b"variableSpeedSign", b"calibrator", b"rerouter")
 _FILE_ATTRIBUTES = (b"href", b"file", b"edgesFile", b"output", b"dest", b'file" value')
 _WHOLE_LANE_MODEL = re.compile(rb"laneChangeModel\s*=\s*[\"'](?:LC2013|DK2008)[\"']")
@@ -71,7 +73,7 @@ def read_configuration(path: str) -> Configuration:
     outputs = {
         option: _output(path, option, value)
         for option, value in options.items()
-        if _OUTPUT.fullmatch(option) and value not in ("", "true", "false")
+        if _OUTPUT.fullmatch(option) and value
     }
     files = list(dict.fromkeys(file for named in inputs.values() for file in named))
     other_outputs, is_left_hand, has_sublanes = [], False, True

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sim.errors import ScenarioError
-from sim.interop.sumo.carriageway import find_carriageway
+from sim.interop.sumo.carriageway import LEAST_SMOOTHING, find_carriageway
 from sim.interop.sumo.centre_line import centre_line_of
 from sim.interop.sumo.configuration import Configuration, read_configuration
 from sim.interop.sumo.survey import survey
@@ -17,7 +17,7 @@ _SENSOR = {"sensor_range": 200.0}  # SUMO's vehicles send nothing, so agents mus
 # The paper's threshold would couple a long lorry beyond the radio's range.
 _GUARD = {"guard": True, "coupling_threshold": 1e-4}
 _DURATION_WITHOUT_END = 300.0
-_SMOOTHINGS = (120.0, 60.0, 30.0, 10.0)  # m
+_SMOOTHINGS = (120.0, 60.0, 30.0, LEAST_SMOOTHING)  # m
 _NOTABLE_MISS = 0.45  # m
 
 

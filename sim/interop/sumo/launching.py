@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import os
+import re
 from pathlib import Path
 
 from sim.errors import warn
@@ -37,6 +38,8 @@ _ALONE = {
 _WIDEST_SUBLANE = 0.4
 _LANE_CHANGE = 3.0  # s that one takes at least, where there are no sublanes
 _DEEPEST_FOLDER = 64
+# With one of these SUMO would write a file and stop, and no argument takes it back.
+_ONLY_SAVING = re.compile(rb"<save-(?:configuration|template|schema)\s[^>]*/>")
 
 
 def launch(
@@ -68,6 +71,10 @@ def _file_options(configuration: Configuration, writes: bool, folder: str) -> di
     """SUMO reads the user's files, or copies where the disk lacks what the run was given."""
     is_in_place = all(map(_is_on_disk, (configuration.path, *configuration.files)))
     is_in_place &= writes or Path(folder).drive == Path(configuration.path).drive
+    if _ONLY_SAVING.search(read_bytes(configuration.path)):
+        is_in_place = False
+        if writes:
+            warn("sumo: a configuration that asks to be saved runs as a copy, and leaves no output")
     options = {"configuration-file": configuration.path}
     if not is_in_place:
         options = _copy_files(configuration, folder)
@@ -97,7 +104,8 @@ def _copy_files(configuration: Configuration, folder: str) -> dict[str, str]:
 
     for file in configuration.other_outputs:
         copy_of(file)
-    for file in (configuration.path, *configuration.files):
+    for file in configuration.files:
         copy_of(file).write_bytes(read_bytes(file))
+    copy_of(configuration.path).write_bytes(_ONLY_SAVING.sub(b"", read_bytes(configuration.path)))
     named = configuration.inputs | {"configuration-file": [configuration.path]}
     return {option: ",".join(map(str, map(copy_of, files))) for option, files in named.items()}

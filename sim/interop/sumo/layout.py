@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.interop.sumo.carriageway import Carriageway, link_to, links_between
+from sim.interop.sumo.carriageway import LEAST_SMOOTHING, Carriageway, link_to, links_between
 from sim.interop.sumo.centre_line import CentreLine, centre_line_of
 from sim.interop.sumo.survey import Connection, Point, Survey
 from sim.setup.roads import MOST_HEADING, resampled
@@ -27,7 +27,6 @@ _PAST_A_CORNER = 5.0  # m for which a lane that has turned away is still in it
 _RAMP_SPACING = 2.0  # m between the points of a ramp
 _BLEND = 30.0  # m over which a ramp makes up for a sidestep where it meets a lane
 _KNOT_SPACING = 30.0  # m: a difference between declared and drawn is spread over at least this
-_DRAWN_SMOOTHING = 10.0
 
 Place = tuple[float, float, float]  # s, y and heading
 
@@ -172,7 +171,7 @@ class _Ramps:
         self._survey, self._carriageway, self._main = survey, carriageway, main
         self._drawn = road
         if line.points is not line.drawn:
-            self._drawn = road_from_points(line.drawn, _DRAWN_SMOOTHING, carriageway.is_ring)
+            self._drawn = road_from_points(line.drawn, LEAST_SMOOTHING, carriageway.is_ring)
         self._drawn_bounds = distances_along(line.drawn)[line.bounds].tolist()
         self._incoming = collections.defaultdict(list)
         for name, lane in survey.lanes.items():

@@ -67,8 +67,9 @@ def files_in(folder):
         ('<net-file value="${STUDY}/map.net.xml"/><summary value="${STUDY}/out/s.xml"/>', []),
         ("<n>map.net.xml</n><verbose>true</verbose><duration-log.statistics value='true'/>", []),
         ('<net v="my%20map.net.xml"/>', []),
+        ('<n value="../study/map.net.xml"/><summary value="../elsewhere/s.xml"/>', []),
     ],
-    ids=["detector", "prefix", "filter", "devices", "variable", "text", "escapes"],
+    ids=["detector", "prefix", "filter", "devices", "variable", "text", "escapes", "parent"],
 )
 def test_it_runs_what_sumo_runs_and_leaves_the_same_files(study, capfd, options, inputs):
     file, before = configure(study, options, "run.sumo.cfg"), files_in(study)
@@ -101,6 +102,11 @@ def test_a_worker_that_lacks_the_files_runs_the_copies_that_it_is_given(study):
 def test_an_output_without_a_folder_brings_a_warning(study):
     with pytest.warns(sim.ScenarioWarning, match="fcd-output is not kept"):
         sim.run(configure(study, NET + '<fcd-output value="gone/f.xml"/>'), NONE)
+
+
+def test_it_runs_although_the_file_asks_only_to_be_saved(study):
+    with pytest.warns(sim.ScenarioWarning, match="runs as a copy"):
+        assert sim.run(configure(study, NET + '<save-configuration value="a.xml"/>'), NONE).complete
 
 
 def test_no_socket_is_opened(study):

@@ -61,6 +61,14 @@ def test_a_car_is_handed_back_in_time_to_stop_at_a_light(tmp_path):
     assert (way.speed.diff() / way.time.diff()).min() > -4.6 and way.behaviour.nunique() == 2
 
 
+def test_the_default_carriageway_stops_short_of_a_hairpin(tmp_path):
+    edges = edge("ab", 3) + edge("bc", 3, more='shape="300,0 500,0 400,100"')
+    places = nodes(a=(0, 0), b=(300, 0), c=(400, 100))
+    file = build(tmp_path, places, edges, STEADY + car("v", "ab bc"))
+    with pytest.warns(sim.ScenarioWarning, match="ours drive 'ab', .* 'bc' has a corner"):
+        assert sim.run(file, ALL | {"duration": 20}).summary["off_road"] == 0
+
+
 def test_a_map_with_no_stretch_for_cars_is_refused(tmp_path):
     routes = '<vType id="bike" vClass="bicycle"/>' + car("v", "ab", kind="bike")
     file = build(tmp_path, nodes(a=(0, 0), b=(99, 0)), edge("ab", more='allow="bicycle"'), routes)
