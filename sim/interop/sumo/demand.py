@@ -205,13 +205,16 @@ class Stock:
         for index, leg in enumerate(demand.legs[: demand.foreseen]):
             self._meant.setdefault(leg.trip.name, []).append(index)
         # The spares go first, and then those of the vehicles that are due last.
-        self._free: dict[object, dict[int, None]] = {}
+        self._free: dict[tuple[bool, float, float], dict[int, None]] = {}
         for index in (*range(demand.foreseen, len(demand.legs)), *range(demand.foreseen)[::-1]):
             self._free.setdefault(_kind(demand.legs[index]), {})[index] = None
 
     def take(self, leg: Leg, is_approach: bool = False) -> int | None:
         """`is_approach` says that SUMO drives it until it can be ours."""
         free, meant = self._free.get(_kind(leg), {}), self._meant.get(leg.trip.name, [])
+        if not (free or leg.is_ours):  # the largest, since the shield's judge keeps the first size
+            others = [kind for kind, left in self._free.items() if left and not kind[0]]
+            free = self._free[max(others)] if others else {}
         ours = next((index for index in meant if self._legs[index].is_ours), None)
         if ours is not None and not leg.is_ours:
             meant = [index for index in meant if (index < ours) == is_approach]
@@ -221,8 +224,8 @@ class Stock:
         return index
 
 
-def _kind(leg: Leg) -> object:
-    return leg.is_ours and (leg.trip.length, leg.trip.width)
+def _kind(leg: Leg) -> tuple[bool, float, float]:
+    return leg.is_ours, leg.trip.length, leg.trip.width
 
 
 @functools.lru_cache(maxsize=MAX_AGENTS)

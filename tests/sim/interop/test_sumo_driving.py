@@ -156,6 +156,18 @@ def test_a_hand_over_waits_for_room(tmp_path, shield):
     assert run.vehicles.ours_for.tolist() == pytest.approx([0, 20 - ours.enters_at])
 
 
+def test_a_lorry_that_waits_has_its_own_size(tmp_path):
+    lorry = '<vType id="lorry" vClass="truck" length="12" sigma="0"/>'
+    routes = STEADY + lorry + car("ahead", "ab", 'departPos="57" departSpeed="20"')
+    routes += car(
+        "close", "ab", 'departPos="50" departSpeed="20" insertionChecks="none"', 0, "lorry"
+    )
+    file = build(tmp_path, nodes(a=(0, 0), b=(900, 0)), edge("ab"), routes)
+    run = sim.run(file, ALL | {"duration": 10, "controller.shield": True})
+    assert run.agents.query("name == 'close'").length.tolist() == [12, 12]
+    assert "one is larger than declared" not in set(run.events.constraint)
+
+
 def test_a_driver_that_is_too_fast_for_our_limits_slows_down_first(tmp_path):
     file = build(tmp_path, nodes(a=(0, 0), b=(900, 0)), edge("ab", 1, 40), STEADY + car("v", "ab"))
     run = sim.run(file, ALL | {"duration": 8, "limits.speed": [0, 30]})
