@@ -126,6 +126,7 @@ VALUES = {
     "plant_starts": {"s": "x0"},
     "sumo.config": "absent.sumocfg",
     "sumo.carriageway": ["in"],
+    "sumo.spare_vehicles": 1,
     "state": {"heading": 0.02},
     "disturbance": {"y": 0.1},
     "bound": {"y": 0.5},
