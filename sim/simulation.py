@@ -77,8 +77,7 @@ class Simulation:
         self._tables_due: dict[str, Rows] = {}
         _warn_at_start(fleet)
         self._end = nanoseconds(scenario.duration)
-        self._solve_rate = sum(1 / spec.sample_time for spec in fleet.specs)
-        self._solve_rate *= fleet.demand.attendance if fleet.demand else 1.0
+        self._solve_rate = _mean_solve_rate(fleet, self._end)
         self._level = self._choose_level(scenario)
         self._env = env = simpy.Environment()
         self._world = world = world_of(fleet, self._level, len(fleet.specs) + traits.has_station)
@@ -214,6 +213,14 @@ class Simulation:
             'summary is exact; record = "full" keeps everything'
         )
         return level
+
+
+def _mean_solve_rate(fleet: Fleet, end: int) -> float:
+    """Per nanosecond."""
+    if fleet.demand:
+        return fleet.demand.attendance * sum(1 / spec.sample_time for spec in fleet.specs)
+    stays = ((min(v.leaves_at, end) - min(v.enters_at, end), v.sample_time) for v in fleet.specs)
+    return max(1.0, sum(stay / period for stay, period in stays)) / end
 
 
 def _usual_code(scenario: Scenario) -> list[Compiled]:

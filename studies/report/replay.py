@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import sim
+from sim.scenario.schemes import SCHEMES
 from studies.figures.obstacles import forbidden_region
 from studies.figures.scenery import lap_length, ramp_outlines, road_width, scenery_of
 from studies.figures.style import AGENT_COLOURS
@@ -47,16 +48,16 @@ def add_replay(page: Page, runs: Mapping[str, sim.Run]) -> None:
 
 def recording(label: str, run: sim.Run, budget: int) -> dict[str, Any]:
     """Half the budget is for the poses, and a quarter each for plans, beliefs and roles."""
-    scenery, scheme = scenery_of(run), run.scenario["controller"]["scheme"]
+    scenery, traits = scenery_of(run), SCHEMES[run.scenario["controller"]["scheme"]]
     gaps = scenery.gaps
     closest = float(gaps.times[gaps.closest]) if gaps else 0.0
     region = forbidden_region(scenery)
     outlines = region.to_polygons() if region else []
     sizes, count, events = scenery.sizes, scenery.count, scenery.entries.events(run.events)
-    views = views_of(run) if scheme != "centralized" else None
+    views = views_of(run) if traits.uses_network else None
     return {
         "label": label,
-        "scheme": scheme,
+        "seesTruth": not traits.uses_network,
         "onRoad": scenery.on_road,
         "hasHeight": not scenery.on_road and "z" in scenery.variables,
         "range": min(run.scenario["network"]["range"], _ENDLESS),

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -89,10 +90,22 @@ def _description(run: sim.Run) -> str:
         who = f"{count:,} vehicle{'s' * (count != 1)} from SUMO ({len(entries.ours):,} ours)"
     parts = [
         f"{who} for {run.scenario['duration']:g} s",
-        f"{controller['scheme']} control" + " with the guard" * controller["guard"],
+        f"{controller['scheme']} control"
+        + (
+            " with the shield"
+            if controller.get("shield")
+            else " with the guard" * controller["guard"]
+        ),
+        *_own_controllers(run.scenario),
         f"seed {run.scenario['seed']}",
     ]
     return ", ".join(parts) + "."
+
+
+def _own_controllers(scenario: Mapping[str, Any]) -> list[str]:
+    named = (table.get("custom") for table in (scenario["controller"], *scenario["agents"]))
+    names = dict.fromkeys(name.rpartition(":")[2] for name in named if name)
+    return [f"own controller{'s' * (len(names) > 1)} {' and '.join(names)}"] if names else []
 
 
 def _add_notices(page: Page, label: str, run: sim.Run) -> None:

@@ -75,7 +75,7 @@ class Player {
   }
 
   remarks() {
-    const { times, frames, views, plans, scheme, keepOut } = this.run;
+    const { times, frames, views, plans, seesTruth, keepOut } = this.run;
     const every = ({ interval }) => `every ${tidy(interval)} s`;
     return [
       times.length < frames.recorded &&
@@ -83,8 +83,8 @@ class Player {
       plans && `Plans are shown ${every(plans)}.`,
       views?.errorX && `Beliefs and ages are shown ${every(views)}; in between, a belief keeps its last error.`,
       views && !views.errorX && "Ages are of the station's news of each coupled car.",
-      scheme === "centralized" && "The centralized controller knows the truth and sends no messages.",
-      !views?.errorX && scheme !== "centralized" && keepOut.some((region) => region?.clearance >= 0) &&
+      seesTruth && "The centralized solver knows the truth; only shields and own controllers send messages.",
+      !views?.errorX && !seesTruth && keepOut.some((region) => region?.clearance >= 0) &&
         "Keep-out regions are drawn without the guard's margin for old messages.",
       "Click an agent to see through its eyes, and drag to pan. Space plays and the arrows step.",
     ].filter(Boolean).join(" ");

@@ -231,3 +231,15 @@ def test_a_contact_that_lasts_through_a_hand_over_counts_once(tmp_path):
     gaps = by_vehicle(run).pivot(index="time", columns="name", values="s").diff(axis=1).slow - 5
     assert gaps[run.agents.enters_at.max()] < 0, "they overlap as SUMO takes it back"
     assert (run.summary["collisions"], run.summary["sumo_collisions"]) == (1, 1)
+
+
+@pytest.mark.parametrize("scheme", ["centralized", "remote", "grouped"])
+def test_ours_see_and_pass_sumos_vehicles_under_other_schemes(tmp_path, scheme):
+    routes = STEADY + '<vType id="slow" maxSpeed="10" sigma="0"/>' + car("a", "ab", kind="slow")
+    file = build(
+        tmp_path, nodes(a=(0, 0), b=(700, 0)), edge("ab", 2), routes + car("v", "ab", depart=8)
+    )
+    chosen = {"sumo.connected": ["car"], "controller.scheme": scheme, "controller.guard": True}
+    run = sim.run(file, ALL | chosen | {"duration": 22})
+    assert (run.vehicles.ours_for > 0).tolist() == [False, True]
+    assert (run.summary["overtakes"], run.summary["collisions"]) == (1, 0)
