@@ -103,9 +103,11 @@ def settle(problem: Problem, relative_penalty: float, most_steps: int) -> int:
         gain = -dot(problem.space.residual, problem.space.direction)
         missed, weighed, given_up = review(problem)
         allowed, duality_gap = allowed_square(problem), entries * barrier.smoothing
-        if short_steps >= _SHORT_STEPS and duality_gap == 0.0 and gain > 100.0 * allowed:
+        is_crawling = short_steps >= _SHORT_STEPS and duality_gap == 0.0 and gain > 100.0 * allowed
+        if is_crawling and widest > allowed:
             widest, short_steps = min(gain, widest), 0
             _smooth(problem, widest / entries)
+            widest *= _SHARPENING  # or it could round off and sharpen the same corner for ever
             continue
         enough = _INEXACT * weighed * (missed > allowed)
         if duality_gap > 0.0:
