@@ -15,6 +15,7 @@ from sim.agent.state import AgentState
 from solvers.native import Struct
 
 Path = tuple[int | str, ...]
+_TABLES_OF_ADDRESSES = (("multipliers", "rows"), ("graph", "routes"))
 
 
 class Snapshot(NamedTuple):
@@ -23,6 +24,8 @@ class Snapshot(NamedTuple):
     """The packet of each neighbour."""
     mail: list[tuple[int, bytes]]
     last_sent: bytes | None
+    addresses: list[tuple[Path, int, Path, int]]
+    """A table and a cell of it, and the array and the byte of it to which that points."""
 
 
 class Snapshots:
@@ -43,6 +46,7 @@ class Snapshots:
             list(map(read, state.neighbours[: state.neighbour_count, PACKET].tolist())),
             list(map(read, state.mail.packets[: state.mail.count].tolist())),
             read(state.last_packet)[1] if state.last_packet != NO_PACKET else None,
+            list(self._addresses()),
         )
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -53,11 +57,23 @@ class Snapshots:
                 getattr(owner, name)[...] = value  # other fields may be views of it
             else:
                 setattr(owner, name, value)
+        for table, cell, array, byte in snapshot.addresses:
+            getattr(*places[table]).flat[cell] = getattr(*places[array]).ctypes.data + byte
         state.neighbours[: state.neighbour_count, PACKET] = self._packets(snapshot.newest)
         state.mail.packets[: state.mail.count] = self._packets(snapshot.mail)
         if snapshot.last_sent is not None:
             content = np.frombuffer(snapshot.last_sent, np.uint8)
             rewrite(state.last_packet, state.index, content.ctypes.data, content.size)
+
+    def _addresses(self) -> Iterator[tuple[Path, int, Path, int]]:
+        """The solver's own, which mean nothing in another agent's memory."""
+        found = ((path, getattr(*place)) for path, place in self._places())
+        arrays = {path: value for path, value in found if isinstance(value, np.ndarray)}
+        for table in (path for path in arrays if path[-2:] in _TABLES_OF_ADDRESSES):
+            for path, array in arrays.items():
+                offsets = arrays[table].ravel() - array.ctypes.data
+                for cell in np.flatnonzero((offsets >= 0) & (offsets < array.nbytes)).tolist():
+                    yield table, cell, path, int(offsets[cell])
 
     def _packets(self, messages: list[tuple[int, bytes]]) -> list[int]:
         outbox, packets = new_outbox(0), []

@@ -7,6 +7,7 @@ the tables, so its samples must be rows there, and nothing may be drawn that the
 import pickle
 import warnings
 
+import numpy as np
 import pytest
 
 import sim
@@ -26,6 +27,22 @@ def test_a_stepped_run_equals_the_run_with_the_same_law_as_an_own_controller(cas
         while not live.finished:
             live.step({number: laws[number].control(view) for number, view in live.views.items()})
     assert_same_bits(live.result, simulate(scenario))
+
+
+def pointing_into(agent, other):
+    """Its tables that hold an address within one of the other's own arrays."""
+    mine, theirs = (
+        {p: v for p, at in a._snapshots._places() if isinstance(v := getattr(*at), np.ndarray)}
+        for a in (agent, other)
+    )
+    own = [array for path, array in theirs.items() if array is not mine[path] and array.size]
+    return [
+        path
+        for path, table in mine.items()
+        if table.dtype == np.int64 and table.max(initial=0) > 2**32
+        for array in own
+        if ((table >= array.ctypes.data) & (table < array.ctypes.data + array.nbytes)).any()
+    ]
 
 
 def standing_alone(case):
@@ -85,5 +102,6 @@ def test_an_agent_that_stands_alone_and_is_pickled_on_the_way_does_as_in_the_run
         )
         assert outgoing == [(None if to < 0 else to + 1, content) for to, content in sent]
         if step in (3, len(samples) // 2):
-            agent = pickle.loads(pickle.dumps(agent))
+            before, agent = agent, pickle.loads(pickle.dumps(agent))
+            assert not pointing_into(agent, before)
     assert agent.dropped == 0
