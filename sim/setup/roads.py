@@ -22,6 +22,7 @@ _SHORTEST_LINE = 2.0  # metres
 _LEAST_RADIUS = 1.0  # of a road that has no width
 _USUAL_SMOOTHING = 10.0
 _NOTABLE_MISS = 0.5
+_GENTLE = 120.0  # m of smoothing for each of miss, at a corner of about 5°
 _MOST_CHECKED = 2000
 _CLOSING_GAP = 0.002  # of their length, and
 _CLOSING_ANGLE = 0.02  # radians, within which arcs come back to their start
@@ -64,6 +65,11 @@ def resampled(points: Floats2, pieces: int) -> Floats2:
     along = distances_along(points)
     stations = np.linspace(0.0, along[-1], pieces + 1)
     return np.column_stack([np.interp(stations, along, values) for values in points.T])
+
+
+def notable_miss(smoothing: float) -> float:
+    """How far a road may pass from its points. Long smoothing cuts a gentle corner by more."""
+    return max(_NOTABLE_MISS, min(smoothing / _GENTLE, 1.0))
 
 
 def _smoothing_for(curvature: float) -> float:
@@ -121,7 +127,7 @@ def _from_points(settings: RoadSettings) -> Road:
         advice = "; check the order of the points, or raise road.smoothing"
         _check_radius(settings, 1 / bend, f"{key}: near ({x:.1f}, {y:.1f}), ", advice)
     sample = points[:: len(points) // _MOST_CHECKED + 1]
-    if (miss := np.abs(from_plane(road, sample)[:, 1]).max()) > _NOTABLE_MISS:
+    if (miss := np.abs(from_plane(road, sample)[:, 1]).max()) > notable_miss(smoothing):
         message = f"{key}: the road passes {miss:.1f} m from a point; lower road.smoothing"
         warn(f"{message} to follow the points closely")
     return road

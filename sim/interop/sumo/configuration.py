@@ -30,6 +30,7 @@ _OUTPUT = re.compile(
 _ELEMENTS_THAT_READ = (b"include", b"variableSpeedSign", b"calibrator", b"rerouter")
 _FILE_ATTRIBUTES = (b"href", b"file", b"edgesFile", b"output", b"dest", b'file" value')
 _WHOLE_LANE_MODEL = re.compile(rb"laneChangeModel\s*=\s*[\"'](?:LC2013|DK2008)[\"']")
+_EARLY_ARRIVAL = re.compile(rb"arrival(?:Edge|Pos\s*=\s*[\"'](?!max))")
 _LEFT_HAND = re.compile(rb"<net\s[^>]*lefthand\s*=\s*[\"'](?:true|1)")
 
 
@@ -42,6 +43,7 @@ class Configuration(NamedTuple):
     other_outputs: tuple[str, ...]  # those that these files name
     is_left_hand: bool
     has_sublanes: bool  # unless a vehicle type asks for a model of lane changes that has none
+    names_arrivals: bool  # anywhere short of a route's end
 
     @property
     def begin(self) -> float:
@@ -77,18 +79,19 @@ def read_configuration(path: str) -> Configuration:
     }
     files = list(dict.fromkeys(file for named in inputs.values() for file in named))
     other_outputs, is_left_hand, has_sublanes = [], False, True
+    names_arrivals = False
     for file in files:  # which grow meanwhile
         content = re.sub(rb"(?s)<!--.*?-->", b"", read_unpacked(file))
         is_left_hand |= bool(_LEFT_HAND.search(content))
+        names_arrivals |= bool(_EARLY_ARRIVAL.search(content))
         has_sublanes &= not _WHOLE_LANE_MODEL.search(content)
         for name, is_read in _files_named_in(content):
             if not is_read:
                 other_outputs.append(_output(file, "an output", name))
             elif (named := _input(file, name)) not in files:
                 files.append(named)
-    return Configuration(
-        path, options, inputs, outputs, (*files,), (*other_outputs,), is_left_hand, has_sublanes
-    )
+    traits = is_left_hand, has_sublanes, names_arrivals
+    return Configuration(path, options, inputs, outputs, (*files,), (*other_outputs,), *traits)
 
 
 @functools.lru_cache(maxsize=16)

@@ -10,6 +10,7 @@ from sim.interop.sumo.survey import survey
 from sim.scenario.overrides import Settings
 from sim.scenario.schema import Scenario
 from sim.scenario.validation import validate
+from sim.setup.roads import notable_miss
 from solvers.native import Floats2
 from vehicles.centre_lines import from_plane, road_from_points
 
@@ -18,7 +19,6 @@ _SENSOR = {"sensor_range": 200.0}  # SUMO's vehicles send nothing, so agents mus
 _GUARD = {"guard": True, "coupling_threshold": 1e-4}
 _DURATION_WITHOUT_END = 300.0
 _SMOOTHINGS = (120.0, 60.0, 30.0, LEAST_SMOOTHING)  # m
-_NOTABLE_MISS = 0.45  # m
 
 
 def complete(settings: Settings) -> Settings:
@@ -63,6 +63,6 @@ def _smoothing(points: Floats2, is_ring: bool) -> float:
     """As much as keeps the road near the map's, or cars would brake for each of its corners."""
     for smoothing in _SMOOTHINGS:
         road = road_from_points(points, smoothing, is_ring)
-        if np.abs(from_plane(road, points)[:, 1]).max() < _NOTABLE_MISS:
+        if np.abs(from_plane(road, points)[:, 1]).max() < 0.9 * notable_miss(smoothing):
             break
     return smoothing

@@ -180,13 +180,14 @@ class Demand:
         if isinstance(connected := self.settings.connected, float):
             return
         coming = {name for trip in possible for name in _names(trip)}
-        known = dict.fromkeys(name for trip in self.survey.trips for name in _names(trip))
+        trips = self.survey.trips
+        known = dict.fromkeys((*(t.kind for t in trips), *(n for t in trips for n in _names(t))))
         for name in connected:
             if name not in known:
                 groups = [other for other in known if not other.rpartition(".")[2].isdigit()]
                 advice = suggestion(name, groups[:30] or list(known)[:30])
                 absent = f"no vehicle, flow or type {name!r} departs in this run"
-                warn(f"sumo.connected: {absent}; {advice}")
+                warn(f"sumo.connected: {absent}; {advice} (for a distribution, name its types)")
             elif name not in coming:
                 raise ScenarioError(f"sumo.connected: {name!r} never comes onto the carriageway")
         for trip in possible:

@@ -13,6 +13,7 @@ import numpy as np
 
 from sim.clock import NEVER, SECOND, nanoseconds
 from sim.errors import ScenarioError
+from sim.interop.sumo.arrivals import Arrival, arrival_of
 from sim.interop.sumo.demand import Demand, Leg, Stock
 from sim.interop.sumo.launching import launch
 from sim.interop.sumo.layout import Layout
@@ -301,6 +302,7 @@ class SumoTraffic:
         state, rates = self._motion(self._scene.plants[car.agent], now)
         s, y, heading = (x + self._span * rate for x, rate in zip(state, rates, strict=True))
         along, across = half_extents.unchecked(car.trip.length, car.trip.width, heading)
+        car.proxy.restore_limits()
         is_in_junction = car.lane.startswith(":")  # where SUMO has it now
         if car.target.update(s + along, y, rates[0], is_in_junction):
             self._aim(car.agent, now, car.target.value)
@@ -320,10 +322,14 @@ class SumoTraffic:
         """Follows the vehicle's route as that changes."""
         name = car.trip.name
         if (route_id := self._vehicle.getRouteID(name)) != car.route_id:
-            route = self._vehicle.getRoute(name)[self._vehicle.getRouteIndex(name) :]
+            first, arrival = self._vehicle.getRouteIndex(name), Arrival()
+            if self._demand.configuration.names_arrivals:
+                arrival = arrival_of(self._session, name)
+            route = self._vehicle.getRoute(name)[first : max(arrival.edges, first + 1)]
             car.route_id, car.goal = route_id, Goal(s, True, -math.inf)
             if route[0] in self.layout.starts:
-                car.goal = goal_of(self._demand, self.layout, route, s + car.trip.length / 2)
+                nose = s + car.trip.length / 2
+                car.goal = goal_of(self._demand, self.layout, route, nose, arrival)
         return car.goal
 
     def _steps_left(self, car: _Car, s: float, speed: float) -> float:

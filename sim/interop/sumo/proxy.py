@@ -10,6 +10,7 @@ from sim.interop.sumo.survey import Trip
 MIRRORS = 0.1  # m added to every width, since slow drivers pass each other with no gap at all
 _WIDTH_STEP = 0.1  # m
 _POKING = 0.01  # m into the next lane
+_SPEEDING = 0.01  # m/s
 _STANDING = 1.0  # m/s
 _STANDING_GAP = 0.3  # m
 _OFF_MIDDLE = 0.1  # m from a line, at which the side is certain
@@ -26,11 +27,13 @@ class Proxy:
         self._name, self._width = trip.name, trip.width
         self._extra_width = 0.0
         self._gap = self._usual_gap = sumo.vehicle.getMinGap(trip.name)
+        self._limits: tuple[float, float] | None = None  # its driver's, while they are raised
         self._pokes = 0  # the side on which SUMO knows it to reach into the next lane
 
     def move(self, nose: Spot, width: float, speed: float) -> None:
         """For the coming step. `width` is the room that it takes across the road."""
         self._shape(width, speed < _STANDING)
+        self._allow(speed)
         last, shown = self._last, self._width + MIRRORS + self._extra_width
         is_inside = last and 2 * (abs(last.left) + _OFF_MIDDLE) + shown < last.width
         needs_care = self._is_unproven or self._pokes or not is_inside
@@ -53,6 +56,21 @@ class Proxy:
 
     def release(self) -> None:
         self._shape(self._width, False)
+        self.restore_limits()
+
+    def restore_limits(self) -> None:
+        if self._limits:
+            self._vehicle.setSpeedFactor(self._name, self._limits[0])
+            self._vehicle.setMaxSpeed(self._name, self._limits[1])
+            self._limits = None
+
+    def _allow(self, speed: float) -> None:
+        """SUMO would give it no more than its driver's speed, however far it moves."""
+        vehicle, name = self._vehicle, self._name
+        if speed > (allowed := vehicle.getAllowedSpeed(name)) + _SPEEDING and allowed > 0:
+            self._limits = factor, most = vehicle.getSpeedFactor(name), vehicle.getMaxSpeed(name)
+            vehicle.setSpeedFactor(name, factor * speed / allowed)
+            vehicle.setMaxSpeed(name, max(most, speed))
 
     def _check_side(self, lane: str) -> None:
         if self._last and self._last.lane == lane and abs(self._last.left) > _OFF_MIDDLE:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from sim.interop.sumo.arrivals import Arrival
 from sim.interop.sumo.carriageway import links_between
 from sim.interop.sumo.demand import Demand
 from sim.interop.sumo.layout import Layout
@@ -20,7 +21,9 @@ class Goal(NamedTuple):
     is_final_from: float  # before this s, a rerouter may still send it further
 
 
-def goal_of(demand: Demand, layout: Layout, route: Sequence[str], nose: float) -> Goal:
+def goal_of(
+    demand: Demand, layout: Layout, route: Sequence[str], nose: float, arrival: Arrival
+) -> Goal:
     """`route` is what is left of it, from the edge of the carriageway that the car is on."""
     survey, carriageway = demand.survey, demand.carriageway
     laps = (nose + 1.0 - layout.starts[route[0]]) // layout.lap if layout.lap else 0.0
@@ -32,6 +35,7 @@ def goal_of(demand: Demand, layout: Layout, route: Sequence[str], nose: float) -
         last, laps = edge, laps + (edge == carriageway.edges[0])
     start, end = (places[last] + laps * layout.lap for places in (layout.starts, layout.ends))
     if onward is None:
+        end = start + arrival.share_of(survey.edges[last].length) * (end - start)
         return Goal(end, False, start if survey.has_rerouters else -float("inf"))
     ours = {lane[carriageway.edges.index(last)] for lane in carriageway.lanes}
     limit = max(survey.lanes[name].speed_limit for name in ours)

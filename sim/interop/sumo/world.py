@@ -173,7 +173,8 @@ class OpenWorld(World):
         elif has_chosen and not any(spec.is_controlled for spec in specs):
             warn(
                 "sumo.connected: no vehicle became ours, as none had room in one of our lanes "
-                "long enough before leaving them; try a longer duration or sumo.carriageway"
+                "for a horizon before leaving them; try a longer duration, or a sumo.carriageway "
+                "that takes longer at its speed limit"
             )
 
     def _timetable(self) -> dict[int, list[Callable[[], None]]]:

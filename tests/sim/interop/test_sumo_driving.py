@@ -243,3 +243,30 @@ def test_ours_see_and_pass_sumos_vehicles_under_other_schemes(tmp_path, scheme):
     run = sim.run(file, ALL | chosen | {"duration": 22})
     assert (run.vehicles.ours_for > 0).tolist() == [False, True]
     assert (run.summary["overtakes"], run.summary["collisions"]) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    "arrival",
+    ['arrivalPos="-150"', 'arrivalPos="random"', 'arrivalEdge="0" arrivalPos="center"'],
+)
+def test_a_car_arrives_where_sumos_would(tmp_path, arrival):
+    places, edges = nodes(a=(0, 0), b=(300, 0), c=(600, 0)), edge("ab") + edge("bc")
+    file = build(
+        tmp_path, places, edges, STEADY + car("v", "ab bc", f'departSpeed="max" {arrival}')
+    )
+    given = ALL | {"duration": 26, "sumo.carriageway": ["ab", "bc"]}
+    sumos = sim.run(file, given | {"sumo.connected": "none"}).vehicles.leaves_at.item()
+    assert sumos < 23.5  # short of the route's end
+    assert sim.run(file, given).vehicles.ours_for.item() == pytest.approx(sumos, abs=0.25)
+
+
+def test_sumo_knows_the_speed_of_a_car_above_its_drivers_limit(tmp_path):
+    sign = '<variableSpeedSign id="x" lanes="ab_0"><step time="1" speed="8"/></variableSpeedSign>'
+    places, routes = nodes(a=(0, 0), b=(600, 0)), STEADY + car("v", "ab")
+    run = sim.run(
+        build(tmp_path, places, edge("ab"), routes, additional=sign), ALL | {"duration": 9}
+    )
+    told = fcd(tmp_path).query("time > 1.15")
+    ours = np.interp(told.time, run.states.time, run.states.speed)
+    assert told.speed.to_numpy() == pytest.approx(ours, abs=0.5)
+    assert ours[0] > 24 and ours[-1] < 9

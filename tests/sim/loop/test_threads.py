@@ -119,7 +119,8 @@ def interrupt(*arguments):
         os.kill(os.getpid(), signal.SIGINT)
     return divide(*arguments)
 Threads.map = interrupt
-sim.run(scenario | {{"duration": 600}}, output=sys.argv[1])
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
+sim.run(scenario | {{"duration": 20}}, output=sys.argv[1])
 """
 
 
