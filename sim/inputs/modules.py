@@ -100,13 +100,20 @@ def _spec(name: str) -> ModuleSpec | None:
         return None
 
 
+def _is_within_a_library(spec: ModuleSpec) -> bool:
+    """SUMO puts a folder of its own on the path, with such names in it as `lib` and `route`."""
+    home = next(iter(spec.submodule_search_locations or ()), spec.origin or "")
+    root = os.path.dirname(home)
+    return is_library_file(root) and not root.endswith(("-packages", ".egg", ".zip"))
+
+
 def _beside(folder: str, name: str) -> str | None:
     """`folder`, if it has the module. A library of that name comes first."""
     if name in sys.stdlib_module_names or name in _OUR_PACKAGES:
         return None
     if not (place := _find(folder, name)):
         return None
-    if spec := _spec(name):
+    if (spec := _spec(name)) and not _is_within_a_library(spec):
         homes = [spec.origin] if spec.origin else spec.submodule_search_locations or ()
         if any(map(is_library_file, homes)) or (spec.origin and not is_file(place)):
             return None

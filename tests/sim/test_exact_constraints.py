@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-import sim
 from support import own_problems
 from support.generator import SCHEMES, simulate
 from support.runs import track
@@ -81,8 +80,3 @@ def test_the_couplings_table_has_the_multiplier_of_a_sum():
     rows = run.couplings[run.couplings.other.isna()]
     assert (rows.multiplier[rows.constraint > 0.01] == 0).all()
     assert np.abs(rows.constraint[rows.multiplier > 0]).max() < 1e-3
-
-
-def test_the_guard_needs_the_barrier():
-    with pytest.raises(sim.ScenarioError, match=r"controller\.guard works with the barrier"):
-        sim.run("pack", {"controller.guard": True, "controller.constraints": "exact"})

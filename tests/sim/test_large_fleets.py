@@ -9,6 +9,7 @@ from studies.bench.cases import LOSSY, column
 
 def test_the_network_never_lists_all_pairs_of_a_long_column():
     simulation = Simulation(sim.load_scenario(column(400, 0.02)))
+    simulation.start()
     # 700 m, the range and its skin, hold 23 cars on each side.
     assert 0 < len(simulation._network.exchange.near.members) <= 400 * 46
 

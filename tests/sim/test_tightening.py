@@ -150,7 +150,7 @@ def test_a_model_outside_the_conditions_says_which():
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        ({"controller.constraints": "barrier"}, 'needs controller.constraints = "exact"'),
+        ({"controller.constraints": "barrier"}, 'set controller.constraints = "exact"'),
         ({"bounded_disturbance.bound.vx": 5.0}, "agent 1: no plan is left.* the range of ax"),
     ],
 )

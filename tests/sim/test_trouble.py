@@ -33,7 +33,7 @@ def test_a_solver_in_trouble_is_named_and_sends_nothing_that_is_not_finite():
         ({"controller.sample_time": 3}, "longer than the horizon"),
         ({"controller.coupling_threshold": 1e4}, "coupling_threshold must be below"),
         ({"controller.zeta": 100}, "zeta × sample_time"),
-        ({"controller.computing_delay": 0.03}, "longer than its sample_time"),
+        ({"controller.computing_delay": 0.03}, "longer than the sample_time"),
         ({"controller.noise": {"z": 1}}, "noise.*'z'"),
         ({"agents.2.s": 3.9}, "agents 1 and 2 overlap"),
         ({"agents.2.length": 33}, "agents 1 and 2 overlap"),

@@ -88,3 +88,10 @@ def test_a_library_comes_before_a_file_of_its_name(tmp_path):
 def test_a_fault_in_a_module_is_named_with_its_line(tmp_path, parts, message):
     with pytest.raises(sim.ScenarioError, match=message):
         load_class(write(tmp_path, own="from parts import MASS", parts=parts))
+
+
+def test_a_folder_that_a_library_puts_on_the_path_hides_nothing(tmp_path, monkeypatch):
+    sumo = pytest.importorskip("sumo")
+    monkeypatch.syspath_prepend(f"{sumo.SUMO_HOME}/tools")
+    own = "import lib.parts, route\nclass Car:\n    mass = lib.parts.MASS + route.MASS"
+    assert load_class(write(tmp_path, own=own, lib__parts="MASS = 3", route="MASS = 4")).mass == 7
