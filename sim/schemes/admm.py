@@ -1,6 +1,7 @@
 """ADMM: agents negotiate in rounds of messages, and each acts on time with what it has."""
 
 import functools
+import sys
 from collections.abc import Iterable, Sequence
 from time import perf_counter
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import simpy
 
 from sim.agent.controllers.admm.negotiation import open_sample
-from sim.agent.controllers.admm.negotiator import Negotiator
+from sim.agent.controllers.admm.negotiator import Negotiator, Rules
 from sim.agent.controllers.admm.rounds import negotiate
 from sim.agent.controllers.base import DONE, Controller
 from sim.agent.factory import Messaging
@@ -23,7 +24,7 @@ from sim.setup.specification import AgentSpec
 from solvers.admm.rounds import round_method_for
 from solvers.native import Compiled
 
-_MOST_WARM_UP_ROUNDS, _AGREED = 300, 1e-5
+_MOST_WARM_UP_ROUNDS = 300
 
 
 class _Participant(Node):
@@ -94,7 +95,7 @@ class _Rounds:
             participant.is_listening = True
             participant.network.on_arrival(participant.index, wake)
         due = participant.controller.negotiation.next_round - participant.clock_offset
-        if due != participant.alarm:
+        if due != participant.alarm and participant.controller.negotiation.next_round != NEVER:
             participant.alarm = due
             self._env.timeout(due - now).callbacks.append(wake)
 
@@ -153,15 +154,22 @@ class Admm(Decentralized):
 
     @functools.cached_property
     def _make_negotiator(self) -> functools.partial[Negotiator]:
-        fleet = self.fleet
+        fleet, frame = self.fleet, sys.maxsize
+        if radio := fleet.scenario.network.radio:
+            from sim.setup.radios import largest_payload
+
+            frame = largest_payload(radio)
         takes_part = [spec.is_controlled and not spec.custom for spec in fleet.specs]
-        return functools.partial(
-            Negotiator,
-            design=self.loop.assembly.states.design,
+        settings = fleet.scenario.controller
+        rules = Rules(
             negotiating=np.array(takes_part, np.int64),
             method=round_method_for(fleet.models),
-            rounds=fleet.scenario.controller.rounds,
+            rounds=settings.rounds,
+            penalty=settings.penalty,
+            tolerance=settings.round_tolerance,
+            frame=frame,
         )
+        return functools.partial(Negotiator, design=self.loop.assembly.states.design, rules=rules)
 
     def _warm_up(self, nodes: Sequence[_Participant]) -> None:
         """The joint start's plans lack multipliers and penalties. Rounds off the air find them."""
@@ -170,10 +178,10 @@ class Admm(Decentralized):
             node.controller.sample(node.measurement, node.inbox)
             node.recording.switches(node.agent.state, 0)
         for _ in range(_MOST_WARM_UP_ROUNDS):
-            mismatch = max((node.controller.warm_up() for node in nodes), default=0)
+            agreed = [node.controller.warm_up() for node in nodes]
             for node in nodes:
                 node.network.hand_out(node.index, node.agent.state.outbox)
             for node in nodes:
                 node.deliver(0)
-            if mismatch < _AGREED:
+            if all(agreed):
                 break

@@ -48,7 +48,7 @@ def copy_of(model: CompiledModel) -> CompiledModel:
 
 @compiled
 def _factor(shared: int, row: int, column: int) -> int:
-    """The row of the work array with this entry of the factors, which follow the stiffness."""
+    """The row of the work array with this entry of the factors, which follow the Hessian."""
     return hessian_row(shared, row, column) + shared * (shared + 1) // 2
 
 
@@ -89,10 +89,10 @@ def rollout(block: Block, plan: Pointer, _refresh: bool) -> float:
 def linearise(block: Block, _plan: Pointer, out: Pointer) -> float:
     shared, measure = block.applied.size, 0.0
     for row in range(shared):
-        push, diagonal = _row(block, row), _row(block, hessian_row(shared, row, row))
+        gradient, diagonal = _row(block, row), _row(block, hessian_row(shared, row, row))
         for node in range(block.steps + 1):
-            out[node * shared + row] = push[node]
-            measure += push[node] * push[node] / max(diagonal[node], 1e-12)
+            out[node * shared + row] = gradient[node]
+            measure += gradient[node] * gradient[node] / max(diagonal[node], 1e-12)
     return measure
 
 
@@ -116,9 +116,9 @@ def backward(block: Block, direction: Pointer, moving: float, out: Pointer) -> N
         for node in range(block.steps + 1):
             out[node * shared + row] = cross[node] + moving * drift[node]
         for column in range(shared):
-            stiffness = _row(block, hessian_row(shared, row, column))
+            hessian = _row(block, hessian_row(shared, row, column))
             for node in range(block.steps + 1):
-                out[node * shared + row] += stiffness[node] * direction[node * shared + column]
+                out[node * shared + row] += hessian[node] * direction[node * shared + column]
 
 
 @compiled

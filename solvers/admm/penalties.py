@@ -1,7 +1,8 @@
-"""How ADMM's penalty ρ sets itself. The owner of a path sets it, and no rule has a unit.
+"""How ADMM's penalty ρ sets itself. No rule has a unit.
 
-Too small a ρ lets a constraint push the copy aside and never reach the owner. Too large a ρ makes
-both ends cling to the last agreement, and then each delay of a message costs dearly.
+An end's penalty stands in for the other end, so it follows that one's Hessian. A copy has the ρ
+that its owner sets, and resists as the owner would. The owner bears only the holder's Hessian in
+the copy, up to ρ. Any more would tie it to its own old plan, which a late offer only echoes.
 """
 
 import math
@@ -9,48 +10,65 @@ import math
 from solvers.admm.consensus import End
 from solvers.native import Floats1, Floats2, Pointer, compiled, compiled_apart, pointer
 from solvers.newton import convexify
-from solvers.optimality import evaluate, factorise, linearise, precondition
+from solvers.optimality import evaluate, factorise, linearise, multiply, precondition
 from solvers.problem import Problem
 from solvers.rows import hessian_row
 from solvers.vectors import add_scaled, copy, dot
 
+ALONE, WITH_COPIES = range(2)
+"""The owner's Hessians: as its inputs move a value, and where none does, as its partners can."""
+UNMOVED = 1e100
+"""The Hessian in a value that nothing moves."""
+
+_LARGEST = 1e30
 _MEMORY = 0.8  # of the imbalance, from round to round
 _BAND, _GAIN, _LARGEST_STEP = 0.7, 0.3, 0.7  # on the logarithms of imbalance and ρ
-_LEAST, _LEAST_IF_CONSTRAINED, _MOST, _MOST_IF_CONCAVE = 0.03, 0.25, 100.0, 30.0  # times stiffness
+_LEAST, _MOST, _MOST_IF_CONCAVE = 0.03, 100.0, 30.0  # times the owner's Hessian
+_IMMOVABLE = 1e6  # times the holder's Hessian; a larger ρ would only add rounding to λ
 _CONVEXITY = 4.0  # times the concavity
-_LEAST_STAKE = 0.003
+_LEAST_SHARE_IF_CONCAVE = 0.003  # else the owner's plan hops between local optima
 
 
 @compiled
-def balance(end: End, row: int, primal_share: float, pace: float) -> None:
+def balance(end: End, row: int, primal_share: float) -> None:
     """Raise ρ while the values differ more than the multipliers do, and else lower it."""
     share = end.imbalance[row] = _MEMORY * end.imbalance[row] + (1.0 - _MEMORY) * primal_share
     imbalance = 0.5 * math.log((share + 1e-9) / (1.0 - share + 1e-9))
     change = math.copysign(min(_GAIN * max(abs(imbalance) - _BAND, 0.0), _LARGEST_STEP), imbalance)
-    end.penalty[row] = min(max(end.penalty[row] * math.exp(pace * change), 1e-30), 1e30)
+    end.penalty[row] = min(max(end.penalty[row] * math.exp(change), 1.0 / _LARGEST), _LARGEST)
 
 
 @compiled
-def anchor(end: End, stiffness: Floats1) -> None:
-    """Keep ρ near the owner's stiffness, and high enough to keep the holder's problem convex."""
-    least = _LEAST_IF_CONSTRAINED if end.is_constrained else _LEAST
+def _typical_node(steps: int) -> int:
+    """Two thirds along the horizon, a Hessian is about its mean."""
+    return (2 * steps) // 3
+
+
+@compiled
+def anchor(end: End, hessians: Floats2) -> None:
+    """Keep ρ near the owner's Hessian, and high enough to keep the holder's problem convex."""
     for row in end.rows:
-        if stiffness[row] > 0.0:
-            ratio = end.penalty[row] / stiffness[row] if end.is_anchored else 1.0
-            convex = min(_CONVEXITY * end.concavity[row] / stiffness[row], _MOST_IF_CONCAVE)
-            end.penalty[row] = max(min(max(ratio, least), _MOST), convex) * stiffness[row]
+        hessian, penalty = hessians[ALONE, row], end.penalty[row]
+        if end.is_fixed:
+            end.softness[row] = 1.0 / (_LEAST * hessian)
+        elif hessian < UNMOVED:
+            ratio = penalty / hessian if end.is_anchored else 1.0
+            convex = min(_CONVEXITY * end.concavity[row] / hessian, _MOST_IF_CONCAVE)
+            end.penalty[row] = max(min(max(ratio, _LEAST), _MOST), convex) * hessian
+        elif hessians[WITH_COPIES, row] > 0.0:
+            most = hessians[WITH_COPIES, row]
+            of_holder = end.owner_penalty[row, _typical_node(end.nodes[row] - 1)]
+            least = min(_LEAST * most, _IMMOVABLE * of_holder * end.is_heard[row], _LARGEST)
+            end.penalty[row] = min(max(penalty, least), most)
     end.is_anchored = True
 
 
 @compiled_apart
-def measure_stiffness(problem: Problem, out: Floats1) -> None:
-    """For each shared value of a lone block, the curvature of its least cost as that value moves.
-
-    It is taken two thirds along the horizon, where it is about the mean. 0 if no input moves it.
-    """
+def measure_own_hessians(problem: Problem, out: Floats1) -> None:
+    """For each shared value of block 0, the Hessian of the least cost in that value."""
     block, space, barrier = problem.blocks[0], problem.space, problem.barrier
-    unpushed, node = space.spare[0], (2 * block.steps) // 3
-    out[:], barrier.enforced, barrier.curvature = 0.0, 0.0, 0.0
+    unpushed, node = space.spare[0], _typical_node(block.steps)
+    out[:], barrier.enforced, barrier.curvature = UNMOVED, 0.0, 0.0
     evaluate(problem, problem.plan, True)
     linearise(problem)
     copy(unpushed, space.residual, unpushed.size)
@@ -63,7 +81,7 @@ def measure_stiffness(problem: Problem, out: Floats1) -> None:
         factorise(problem, problem.damping)
         precondition(problem, space.residual, space.direction)
         compliance = dot(space.residual, space.direction)
-        out[row] = 1.0 / compliance if 1e-100 < compliance < 1e100 else 0.0
+        out[row] = 1.0 / compliance if 1.0 / UNMOVED < compliance < UNMOVED else UNMOVED
     barrier.enforced = 1.0
 
 
@@ -74,17 +92,45 @@ def _diagonal(problem: Problem, index: int, row: int) -> Pointer:
     return pointer(work, hessian_row(shared, row, row) * work.shape[1])
 
 
-@compiled
-def measure_stake(problem: Problem, end: End) -> None:
-    """How firmly the holder's terms grip its copy at or beside each node, as a share of ρ."""
-    nodes = end.stake.shape[1]
+@compiled_apart
+def measure_curvature(problem: Problem, end: End) -> None:
+    """Of the holder's least cost, as each value of a copy moves at all nodes together.
+
+    That is a row sum of the Hessian's Schur complement. The problem must be factorised.
+    """
+    space, index = problem.space, end.term.block
+    direction, image, answer = space.spare[0], space.spare[1], space.spare[2]
+    first, shared = problem.offsets[index], end.nodes.size
     for row in end.rows:
-        end.stake[row, :] = _LEAST_STAKE
+        direction[:] = 0.0
+        for node in range(end.nodes[row]):
+            direction[first + node * shared + row] = 1.0
+        multiply(problem, direction, 0.0, image)
+        precondition(problem, image, answer)
+        for i in range(problem.offsets[1]):
+            direction[i] = -answer[i]
+        multiply(problem, direction, 0.0, image)
+        most = 0.0
+        for node in range(end.nodes[row]):
+            most = max(most, abs(image[first + node * shared + row] - end.term.weight[row, node]))
+        end.curvature[row] = most
+
+
+@compiled
+def ask_penalty(problem: Problem, end: End) -> None:
+    """Set the owner's penalty from the holder's Hessian in its copy, at each node."""
+    nodes, asked = end.owner_penalty.shape[1], end.owner_penalty
+    beside = int(end.is_constrained)  # where a constraint may bind next
+    for row in end.rows:
+        is_concave = end.has_pairs or end.concavity[row] > 0.0  # as keep-out regions are
+        least = end.penalty[row] * (_LEAST_SHARE_IF_CONCAVE if is_concave else 0.0)
+        asked[row, :] = max(end.curvature[row], least)
+        asked[row, nodes - 1] = least  # a value drives nothing from the last node
         diagonal = _diagonal(problem, end.term.block, row)
         for node in range(nodes):
-            grip = min(abs(diagonal[node] - end.term.weight[row, node]) / end.penalty[row], 1.0)
-            for near in range(max(node - 1, 0), min(node + 2, nodes)):
-                end.stake[row, near] = max(end.stake[row, near], grip)
+            hessian = abs(diagonal[node] - end.term.weight[row, node])
+            for near in range(max(node - beside, 0), min(node + 1 + beside, nodes)):
+                asked[row, near] = max(asked[row, near], hessian)
 
 
 @compiled_apart

@@ -19,7 +19,7 @@ from solvers.settling import CONJUGATE_STEPS, allowed_square, search_line
 from solvers.tolerance import set_tolerance
 from solvers.vectors import add_scaled, dot
 
-_STIFFNESS = 100.0  # penalty × compliance, for a solve that is spread over rounds
+_RELATIVE_PENALTY = 100.0  # penalty × compliance, for a solve that is spread over rounds
 _SURPRISE = 0.05  # the share by which a step's gain may differ from what Newton's model promised
 _ROUNDING = 1e-12
 
@@ -68,7 +68,7 @@ def _solve_exactly(problem: Problem, is_new: bool) -> int:
     """The constraints' multipliers are updated once, and the next round goes on from them."""
     problem.barrier.floor = problem.tuning.floor
     if is_new:
-        prepare(problem, _STIFFNESS, is_held(problem))
+        prepare(problem, _RELATIVE_PENALTY, is_held(problem))
         allowed_square(problem)
     else:
         relinearise(problem, False)
@@ -76,5 +76,5 @@ def _solve_exactly(problem: Problem, is_new: bool) -> int:
     missed, _, given_up = review(problem)
     allowed = allowed_square(problem)
     if missed > 0.0:
-        update(problem, _STIFFNESS, math.inf)
+        update(problem, _RELATIVE_PENALTY, math.inf)
     return INFEASIBLE if given_up > allowed else OK if is_settled else LAGGING

@@ -5,8 +5,8 @@ import math
 from sim.agent.controllers.admm.partners import Partner
 from sim.agent.state import AgentState
 from sim.clock import NEVER, SECOND
-from solvers.admm.consensus import FREE, RIGID, advance, advance_path, begin_at
-from solvers.admm.penalties import anchor, measure_stiffness
+from solvers.admm.consensus import advance, advance_path, begin_at
+from solvers.admm.penalties import ALONE, anchor, measure_own_hessians
 from solvers.admm.rounds import RoundMethod
 from solvers.blocks import stay_apart
 from solvers.continuation import (
@@ -15,7 +15,6 @@ from solvers.continuation import (
     keep_inputs,
 )
 from solvers.native import (
-    Floats1,
     Floats2,
     Ints1,
     Struct,
@@ -26,7 +25,7 @@ from solvers.native import (
 from solvers.problem import Problem
 from solvers.vectors import copy
 
-_PATIENCE = 5  # samples for which an agreement outlasts a silence, however short the horizon
+PATIENCE = 5  # samples for which an agreement outlasts a silence, however short the horizon
 _PARTING = 1.5  # times the reach, beyond which a pair stops negotiating
 
 
@@ -35,6 +34,8 @@ class Negotiation(Struct):
 
     method: RoundMethod
     rounds: int  # in each sample
+    tolerance: float  # of both residuals; below 0 if rounds never stop
+    frame: int  # the most bytes in a message
     sample_time: int
     negotiating: Ints1  # 1 for each agent that takes part in rounds
     coupled: Ints1  # those with which it shares a cooperative coupling,
@@ -46,7 +47,7 @@ class Negotiation(Struct):
     wanted: Ints1
     given_count: int = 0
     concavity: Floats2  # for each copy, if any is in a constraint
-    stiffness: Floats1  # of its own shared values
+    hessians: Floats2  # of its own least cost, in each shared value
     begins: int = 0  # the time of the paths' first node
     left: int = 0  # rounds in this sample
     last_round: int = -NEVER
@@ -56,7 +57,12 @@ class Negotiation(Struct):
     # Of the last round.
     primal: float = math.nan
     dual: float = math.nan
-    mismatch: float = math.inf
+    disagreement: float = math.inf  # both as a cost, and
+    scale: float = 0.0  # the agent's cost, to which that is compared
+    # Of the run.
+    samples: int = 0
+    mean_scale: float = 0.0
+    unsettled_samples: int = 0  # in a row
 
 
 @compiled
@@ -80,6 +86,13 @@ def _is_given(state: AgentState, negotiation: Negotiation, agent: int, is_partne
     measures = state.config.models[state.index].measures
     concerns_all = measures.pairs + measures.sums > 0
     return (concerns_all and not is_partner) or _is_among(negotiation.given, agent)
+
+
+@compiled
+def is_missed(agent: AgentState, negotiation: Negotiation, partner: Partner) -> bool:
+    """Whether it is silent and ought to answer. One that is only near may judge that otherwise."""
+    has_sums = agent.config.models[agent.index].measures.sums > 0
+    return partner.is_pinned and (has_sums or _is_among(negotiation.coupled, partner.index))
 
 
 @compiled_apart
@@ -119,14 +132,15 @@ def _meet(
     """Bring what is agreed with a partner up to the new sample."""
     problem, models = negotiation.problem, agent.config.models
     theirs, silence = models[partner.index].kernels, agent.time - partner.heard_at
+    partner.is_agreed = False
     advance(partner.own, by, models[agent.index].kernels.continued)
-    anchor(partner.own, negotiation.stiffness)
+    anchor(partner.own, negotiation.hessians)
     advance(partner.copy, by, theirs.continued)
-    patience = _PATIENCE * max(
+    patience = PATIENCE * max(
         negotiation.sample_time, int(agent.config.sample_times[partner.index] * SECOND)
     )
     if silence > max(patience, agent.config.protocol.horizon):
-        begin_at(partner.own, problem.blocks[0].path, FREE)
+        begin_at(partner.own, problem.blocks[0].path)
     partner.is_pinned |= silence > max(patience, agent.config.protocol.horizon // 2)
     if not partner.copy.rows.size:
         return
@@ -135,7 +149,7 @@ def _meet(
     block.time = problem.blocks[0].time
     _copy_rows(block.path, path, theirs.shared, theirs.shared + theirs.traits)
     if partner.is_pinned:
-        begin_at(partner.copy, path, RIGID)
+        begin_at(partner.copy, path)
     for row in range(theirs.shared):
         for node in range(block.steps + 1):
             plan[node * theirs.shared + row] = partner.copy.value[row, node]
@@ -156,6 +170,7 @@ def open_sample(agent: AgentState, negotiation: Negotiation) -> None:
     elif not negotiation.count:
         agent.method.step(alone, (agent.time - agent.last_solve) / SECOND)
     if not negotiation.count:
+        negotiation.unsettled_samples = 0
         return
     block = problem.blocks[0]
     inputs = alone.kernels[0].inputs
@@ -166,7 +181,7 @@ def open_sample(agent: AgentState, negotiation: Negotiation) -> None:
     for i in range(inputs):
         advance_path(pointer(problem.plan, i), block.steps, by, inputs, False)
     copy(alone.plan, problem.plan, alone.plan.size)
-    measure_stiffness(alone, negotiation.stiffness)
+    measure_own_hessians(alone, negotiation.hessians[ALONE])
     for slot in range(heard.neighbour_count):
         other, path = agent.beliefs.others[slot], heard.neighbour_paths[slot]
         place, given = partner_of(negotiation, other), space.neighbour_count

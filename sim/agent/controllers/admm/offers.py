@@ -1,16 +1,28 @@
-"""The message of one round of ADMM, from an agent to one partner."""
+"""The offer of one round of ADMM, from an agent to one partner.
+
+It has an entry for each of the sender's own values, and then for each of its copy. One that does
+not fit a radio's frame is split between entries, and each part is of use without the others.
+"""
 
 import math
 
-from network.packets import finish_message, next_message
+from network.packets import content_of, finish_message, next_message, size_of
 from sim.agent.controllers.admm.partners import Partner
 from sim.agent.state import AgentState
-from sim.agent.wire.layout import ROUND, WORD, body_of, get_numbers, put_header, put_numbers
+from sim.agent.wire.layout import (
+    ROUND,
+    WORD,
+    body_of,
+    get_numbers,
+    put_header,
+    put_numbers,
+    stamp_of,
+)
 from sim.clock import SECOND
-from solvers.admm.consensus import End, absorb, advance_path, advance_prices
-from solvers.admm.penalties import balance
+from solvers.admm.consensus import End, absorb, advance_terms, advance_values, weigh
+from solvers.admm.penalties import anchor, balance
 from solvers.native import (
-    Ints1,
+    Floats2,
     compiled,
     load_byte,
     load_double,
@@ -21,103 +33,144 @@ from solvers.native import (
     store_int,
 )
 
-_HALF_WORD = 2**32 - 1
-_STAKE_STEPS = 32.0  # a stake travels in one byte, as this times −ln of it
-_PROMPT = 2  # rounds after which an answer is used on the ideal network
+HEAD_SIZE = 3 * WORD
+_ENTRY_BITS = 16  # beside the round's number
+_STEPS, _AT_RHO, _NONE = 8.0, 32, 255  # the owner's penalty travels in a byte, as its logarithm
 
 
-def offer_size(partner: Partner, bits: int) -> int:
-    own, copy = partner.own, partner.copy
-    nodes = [int(end.nodes[row]) for end in (own, copy) for row in end.rows]
-    paths = sum(2 * WORD + (2 * count - 1) * bits // 8 for count in nodes)
-    grip = copy.rows.size * (WORD * copy.is_constrained + copy.stake.shape[1])
-    return 3 * WORD + paths + grip
+@compiled
+def _entry_size(end: End, row: int, bits: int, is_copy: bool) -> int:
+    of_the_holder = WORD * end.is_constrained + end.owner_penalty.shape[1] * (not end.is_fixed)
+    return 2 * WORD + (2 * end.nodes[row] - 1) * bits // 8 + of_the_holder * is_copy
+
+
+def entry_sizes(partner: Partner, bits: int) -> list[int]:
+    """In bytes."""
+    ends = (partner.own, False), (partner.copy, True)
+    return [
+        _entry_size.unchecked(end, row, bits, is_copy)
+        for end, is_copy in ends
+        for row in end.rows.tolist()
+    ]
 
 
 @compiled
 def serial_of(packet: int) -> int:
-    return load_int(body_of(packet)) >> 32
+    return load_int(body_of(packet)) >> _ENTRY_BITS
 
 
 @compiled
-def pace_of(packet: int, serial: int, rounds: int) -> float:
-    """The share of a step that an offer is worth, by how many rounds ago it was asked for.
+def first_entry_of(packet: int) -> int:
+    return load_int(body_of(packet)) & (1 << _ENTRY_BITS) - 1
 
-    Full steps on all the answers under way would add up to no relaxation at all, which rings.
-    Those of a sample add up to one at least, also if the sender has stopped hearing.
+
+@compiled
+def _put_entry(agent: AgentState, at: int, end: End, row: int, is_copy: bool) -> int:
+    """ρ, the first value, the others' offsets from it, and λ/ρ, which has the values' size.
+
+    A copy's ends with any concavity, and the penalties that it asks of the owner.
     """
-    heard = load_int(body_of(packet)) & _HALF_WORD
-    lag = 0 if heard == _HALF_WORD else serial - heard
-    return max(_PROMPT / max(lag, _PROMPT), 1.0 / rounds)
-
-
-@compiled
-def _put_end(agent: AgentState, at: int, end: End) -> int:
-    """ρ, the first value, the others' offsets from it, and λ/ρ, which has the values' size."""
     numbers, bits = agent.config.spare_path[0], agent.config.protocol.bits
-    for row in end.rows:
-        count, first, scale = end.nodes[row], end.value[row, 0], 1.0 / end.penalty[row]
-        store_double(at, end.penalty[row])
-        store_double(at + WORD, first)
-        for node in range(count):
-            numbers[node] = end.value[row, node] - first
-        at = put_numbers(at + 2 * WORD, pointer(numbers, 1), count - 1, bits)
-        for node in range(count):
-            numbers[node] = scale * end.multiplier[row, node]
-        at = put_numbers(at, pointer(numbers, 0), count, bits)
+    count, first, scale = end.nodes[row], end.value[row, 0], 1.0 / end.penalty[row]
+    store_double(at, end.penalty[row])
+    store_double(at + WORD, first)
+    for node in range(count):
+        numbers[node] = end.value[row, node] - first
+    at = put_numbers(at + 2 * WORD, pointer(numbers, 1), count - 1, bits)
+    for node in range(count):
+        numbers[node] = scale * end.multiplier[row, node]
+    at = put_numbers(at, pointer(numbers, 0), count, bits)
+    if is_copy and end.is_constrained:
+        store_double(at, end.concavity[row])
+        at += WORD
+    for node in range(end.owner_penalty.shape[1] if is_copy and not end.is_fixed else 0):
+        code = _AT_RHO - _STEPS * math.log(scale * end.owner_penalty[row, node] + 1e-300)
+        store_byte(at, int(min(max(code + 0.5, 0.0), _NONE)))
+        at += 1
     return at
 
 
 @compiled
-def put_offer(agent: AgentState, partner: Partner, serial: int, now: int) -> None:
-    """This round and the last heard, the first node's age, its own end, its copy and its grip."""
-    at, copy = put_header(next_message(agent.outbox), ROUND, now, 0), partner.copy
-    store_int(at, serial << 32 | partner.serial & _HALF_WORD)
-    store_int(at + WORD, now - agent.time)
-    at = _put_end(agent, _put_end(agent, at + 2 * WORD, partner.own), copy)
-    for row in copy.rows[: copy.rows.size * copy.is_constrained]:
-        store_double(at, copy.concavity[row])
-        at += WORD
-    for row in copy.rows:
-        for node in range(copy.stake.shape[1]):
-            store_byte(at, int(0.5 - _STAKE_STEPS * math.log(copy.stake[row, node])))
-            at += 1
-    finish_message(agent.outbox, at - next_message(agent.outbox), partner.index)
+def _entry(first: End, second: End, number: int) -> tuple[End, int]:
+    """The end and the shared value behind an entry."""
+    if number < first.rows.size:
+        return first, first.rows[number]
+    return second, second.rows[number - first.rows.size]
 
 
 @compiled
-def _take_end(
-    agent: AgentState, at: int, end: End, by: float, continued: Ints1, pace: float, is_own: bool
-) -> int:
-    spare, bits = agent.config.spare_path, agent.config.protocol.bits
+def put_offer(agent: AgentState, partner: Partner, serial: int, now: int, frame: int) -> None:
+    """Each part begins with the numbers of the round and its first entry, and the paths' age.
+
+    Entries take turns to go first in an offer that is split, since a full queue drops the last.
+    """
+    own, copy, bits = partner.own, partner.copy, agent.config.protocol.bits
+    count, size, done = own.rows.size + copy.rows.size, HEAD_SIZE, 0
+    for number in range(count):
+        end, row = _entry(own, copy, number)
+        size += _entry_size(end, row, bits, number >= own.rows.size)
+    number = serial % count if size > frame else 0
+    while True:
+        start = next_message(agent.outbox)
+        at = put_header(start, ROUND, now, 0)
+        store_int(at, serial << _ENTRY_BITS | number)
+        store_int(at + WORD, now - agent.time)
+        at += 2 * WORD
+        while done < count:
+            (end, row), is_copy = _entry(own, copy, number), number >= own.rows.size
+            if at - start + _entry_size(end, row, bits, is_copy) > frame:
+                break
+            at = _put_entry(agent, at, end, row, is_copy)
+            done, number = done + 1, (number + 1) % count
+        finish_message(agent.outbox, at - start, partner.index)
+        if done == count:
+            return
+
+
+@compiled
+def _take_owner_penalty(at: int, end: End, row: int, penalty: float) -> int:
+    end.owner_penalty[row, :] = penalty
+    if end.is_fixed:
+        return at
+    for node in range(end.owner_penalty.shape[1]):
+        code = load_byte(at + node)
+        end.owner_penalty[row, node] *= math.exp((_AT_RHO - code) / _STEPS) * (code != _NONE)
+    return at + end.owner_penalty.shape[1]
+
+
+@compiled
+def take_part(agent: AgentState, partner: Partner, packet: int, hessians: Floats2) -> None:
+    """Its paths may begin at another time than the agent's, and are moved along to match.
+
+    Past their end nothing was offered, so there is no multiplier, and no penalty on the owner. If
+    it were drawn to the extension of its own old plan, it would never turn back.
+    """
+    config, spare, bits = agent.config, agent.config.spare_path, agent.config.protocol.bits
     value, multiplier = pointer(spare, 0), pointer(spare, spare.shape[1])
-    end.primal = end.dual = end.mismatch = 0.0
-    for row in end.rows:
+    at, number = body_of(packet) + WORD, first_entry_of(packet)
+    late = agent.time - stamp_of(packet) + load_int(at)
+    by, at = late / SECOND / agent.problem.blocks[0].step, at + WORD
+    while at < content_of(packet) + size_of(packet):
+        end, row = _entry(partner.copy, partner.own, number)
+        is_own = number >= partner.copy.rows.size
         count, penalty, value[0] = end.nodes[row], load_double(at), load_double(at + WORD)
         at = get_numbers(at + 2 * WORD, pointer(spare, 1), count - 1, bits)
         at = get_numbers(at, multiplier, count, bits)
         for node in range(count):
             value[node] += value[0] if node else 0.0
             multiplier[node] *= penalty
-        advance_path(value, count, by, 1, continued[row] != 0)
-        advance_prices(multiplier, count, by)
-        end.penalty[row] = end.penalty[row] if is_own else penalty
-        primal_share = absorb(end, row, value, multiplier, pace)
+        if is_own and end.is_constrained:
+            end.concavity[row], at = load_double(at), at + WORD
         if is_own:
-            balance(end, row, primal_share, pace)
-    return at
-
-
-@compiled
-def take_offer(agent: AgentState, partner: Partner, pace: float) -> None:
-    """Its paths may begin at another time than the agent's, and are moved along to match."""
-    at, models, own = body_of(partner.offer) + WORD, agent.config.models, partner.own
-    late = agent.time - partner.stamp + load_int(at)
-    by, theirs = late / SECOND / agent.problem.blocks[0].step, models[partner.index].kernels
-    at = _take_end(agent, at + WORD, partner.copy, by, theirs.continued, pace, False)
-    at = _take_end(agent, at, own, by, models[agent.index].kernels.continued, pace, True)
-    for row in own.rows[: own.rows.size * own.is_constrained]:
-        own.concavity[row], at = load_double(at), at + WORD
-    for row in own.rows:
-        for node in range(own.stake.shape[1]):
-            own.stake[row, node], at = math.exp(-load_byte(at) / _STAKE_STEPS), at + 1
+            at = _take_owner_penalty(at, end, row, penalty)
+            advance_terms(pointer(end.owner_penalty[row], 0), count, by, 0.0)
+        continued = config.models[agent.index if is_own else partner.index].kernels.continued
+        advance_values(value, count, by, continued[row] != 0)
+        advance_terms(multiplier, count, by, 0.0)
+        end.penalty[row] = end.penalty[row] if is_own else penalty
+        primal_share = absorb(end, row, value, multiplier)
+        if is_own and not end.is_fixed:
+            balance(end, row, primal_share)
+            anchor(end, hessians)
+        weigh(end, row)
+        number = (number + 1) % partner.parts.size

@@ -26,11 +26,13 @@ class Partner(Struct):
     index: int
     own: End  # of the agent's path, of which the partner holds a copy
     copy: End  # of the partner's path
-    offer: int = NO_PACKET  # its newest message of a round, until that is used
+    parts: Ints1  # of its newest offer, by their first entries, until they are used
     serial: int = -1
+    has_news: bool = False
     stamp: int = -NEVER
     heard_at: int = -NEVER
     is_pinned: bool = True
+    is_agreed: bool = False  # within the tolerance, in this sample
 
 
 def negotiated_edges(design: Design, me: int, negotiating: Ints1) -> np.ndarray:
@@ -49,13 +51,18 @@ def _held(design: Design, edges: np.ndarray, holder: int, owner: int) -> Held:
         rows=np.intersect1d(rows, read),
         has_constraints=concerns_all or any(term.constraints for term in terms),
         has_dynamics=any(term.drives for term in terms),
+        has_pairs=model.margins[1] > 0,
     )
 
 
-def new_partner(design: Design, edges: np.ndarray, me: int, index: int) -> Partner:
-    own = new_end(design.models[me], design.steps, _held(design, edges, index, me))
-    copy = new_end(copy_of(design.models[index]), design.steps, _held(design, edges, me, index))
-    return Partner(index=index, own=own, copy=copy)
+def new_partner(
+    design: Design, edges: np.ndarray, me: int, index: int, penalty: float | None
+) -> Partner:
+    theirs = copy_of(design.models[index])
+    own = new_end(design.models[me], design.steps, _held(design, edges, index, me), penalty)
+    copy = new_end(theirs, design.steps, _held(design, edges, me, index), penalty)
+    parts = np.full(max(own.rows.size + copy.rows.size, 1), NO_PACKET, np.int64)
+    return Partner(index=index, own=own, copy=copy, parts=parts)
 
 
 def joint_problem(
