@@ -39,12 +39,6 @@ def balance(end: End, row: int, primal_share: float) -> None:
 
 
 @compiled
-def _typical_node(steps: int) -> int:
-    """Two thirds along the horizon, a Hessian is about its mean."""
-    return (2 * steps) // 3
-
-
-@compiled
 def anchor(end: End, hessians: Floats2) -> None:
     """Keep ρ near the owner's Hessian, and high enough to keep the holder's problem convex."""
     for row in end.rows:
@@ -57,8 +51,7 @@ def anchor(end: End, hessians: Floats2) -> None:
             end.penalty[row] = max(min(max(ratio, _LEAST), _MOST), convex) * hessian
         elif hessians[WITH_COPIES, row] > 0.0:
             most = hessians[WITH_COPIES, row]
-            of_holder = end.owner_penalty[row, _typical_node(end.nodes[row] - 1)]
-            least = min(_LEAST * most, _IMMOVABLE * of_holder * end.is_heard[row], _LARGEST)
+            least = min(_LEAST * most, _IMMOVABLE * end.curvature[row], _LARGEST)
             end.penalty[row] = min(max(penalty, least), most)
     end.is_anchored = True
 
@@ -67,7 +60,7 @@ def anchor(end: End, hessians: Floats2) -> None:
 def measure_own_hessians(problem: Problem, out: Floats1) -> None:
     """For each shared value of block 0, the Hessian of the least cost in that value."""
     block, space, barrier = problem.blocks[0], problem.space, problem.barrier
-    unpushed, node = space.spare[0], _typical_node(block.steps)
+    unpushed, node = space.spare[0], (2 * block.steps) // 3  # where it is about the mean
     out[:], barrier.enforced, barrier.curvature = UNMOVED, 0.0, 0.0
     evaluate(problem, problem.plan, True)
     linearise(problem)

@@ -190,8 +190,9 @@ def test_a_late_offer_does_not_tie_the_owner_to_its_old_plan(tie, delay):
     assert not run.told
 
 
-def test_the_copy_of_an_agent_without_inputs_is_no_input_of_its_holder():
-    scenario, network = convex_problem(46, 1e-3)
+@pytest.mark.parametrize("number", [46, 55])
+def test_the_copy_of_an_agent_without_inputs_is_no_input_of_its_holder(number):
+    scenario, network = convex_problem(number, 1e-3)
     assert any("model" in agent for agent in scenario["agents"])
     run, apart = (simulate(scenario, network | {"network.delay": 0.4} | s) for s in (ADMM, {}))
     assert run.summary["cost"] == pytest.approx(apart.summary["cost"], rel=1e-3)

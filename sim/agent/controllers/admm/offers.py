@@ -20,7 +20,7 @@ from sim.agent.wire.layout import (
 )
 from sim.clock import SECOND
 from solvers.admm.consensus import End, absorb, advance_terms, advance_values, weigh
-from solvers.admm.penalties import anchor, balance
+from solvers.admm.penalties import ALONE, UNMOVED, anchor, balance
 from solvers.native import (
     Floats2,
     compiled,
@@ -132,10 +132,13 @@ def _take_owner_penalty(at: int, end: End, row: int, penalty: float) -> int:
     end.owner_penalty[row, :] = penalty
     if end.is_fixed:
         return at
-    for node in range(end.owner_penalty.shape[1]):
+    nodes, end.curvature[row] = end.owner_penalty.shape[1], 0.0
+    for node in range(nodes):
         code = load_byte(at + node)
         end.owner_penalty[row, node] *= math.exp((_AT_RHO - code) / _STEPS) * (code != _NONE)
-    return at + end.owner_penalty.shape[1]
+        if 4 * node >= nodes:  # a constraint on earlier ones may be past helping
+            end.curvature[row] = max(end.curvature[row], end.owner_penalty[row, node])
+    return at + nodes
 
 
 @compiled
@@ -170,7 +173,8 @@ def take_part(agent: AgentState, partner: Partner, packet: int, hessians: Floats
         end.penalty[row] = end.penalty[row] if is_own else penalty
         primal_share = absorb(end, row, value, multiplier)
         if is_own and not end.is_fixed:
-            balance(end, row, primal_share)
+            if end.curvature[row] > 0.0 or hessians[ALONE, row] < UNMOVED:  # else ρ has no floor
+                balance(end, row, primal_share)
             anchor(end, hessians)
         weigh(end, row)
         number = (number + 1) % partner.parts.size
