@@ -19,9 +19,10 @@ STATUSES = (
     "held: not finite",
     "held: not converging",
     "infeasible",
+    "unsettled",
 )
 OK, CORRECTED, LAGGING, RESOLVED_NOT_FINITE, RESOLVED_STUCK, HELD_NOT_FINITE, HELD_STUCK = range(7)
-INFEASIBLE = 7
+INFEASIBLE, UNSETTLED = 7, 8
 
 PATIENCE = 25  # samples that the correctors may lag before the problem is solved afresh
 _START_TOLERANCE = 1e-3  # as a share of the running tolerance

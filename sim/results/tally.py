@@ -15,13 +15,17 @@ from solvers.continuation import (
     INFEASIBLE,
     RESOLVED_NOT_FINITE,
     STATUSES,
+    UNSETTLED,
 )
 
 _MOST_WARNINGS = 5
 _LASTING = (logs.CONTACT, logs.VIOLATION, logs.DIVERGED, logs.UNPROVEN)
 _ALARMING = (logs.UNPROVEN, logs.VIOLATION, logs.DIVERGED, logs.START_NOT_CONVERGED)
 _IDENTITY = ("event", "agent", "other", "constraint")
-_GIVEN_UP = "; it found no plan that keeps every constraint, and took the least violation"
+_EXPLANATIONS = {
+    INFEASIBLE: "; it found no plan that keeps every constraint, and took the least violation",
+    UNSETTLED: "; ADMM has reached no agreement with its partners for a whole horizon",
+}
 
 
 class Tally:
@@ -100,7 +104,7 @@ class Tally:
         self._first_failure = self._first_failure or message
         if len(self._troubled) <= _MOST_WARNINGS:
             warning = f"solver failure, {message} (the solver table lists every one)"
-            warning += _GIVEN_UP if status == INFEASIBLE else self._likely_causes
+            warning += _EXPLANATIONS.get(status, self._likely_causes)
             warn(warning, SolverWarning)
 
     def figures(self) -> dict[str, Any]:

@@ -57,6 +57,8 @@ class SensorNoise(Section):
 class ControllerSettings(Section):
     scheme: SchemeName = next(iter(SCHEMES))
     rounds: Annotated[Count, Field(ge=1, le=10_000)] = 10
+    penalty: Annotated[Number, Field(ge=1e-12, le=1e12)] | None = None
+    round_tolerance: Annotated[Number, Field(gt=0, le=1e12)] | None = None
     prediction: Literal["plan", "derivative", "constant-velocity"] = "plan"
     share_derivative: bool = True
     start: Literal["joint", "alone"] = "joint"

@@ -142,6 +142,8 @@ VALUES = {
     "sensor_range": 50,
     "station": [900, 0],
     "turn_timeout": 0.001,
+    "penalty": 3,
+    "round_tolerance": 10,
     "custom": "own.py:Steer",
     "kind": "own.py:Stiffer",
     "pairs": "ring",
