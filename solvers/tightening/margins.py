@@ -28,7 +28,7 @@ from solvers.tightening.structures import (
 
 _VALUE, _RADIUS, _SAG, _ROUGHNESS = range(4)  # of `trail`
 _CENTRE, _ABOVE, _BELOW = range(3)  # of `values`
-_LEVEL, _MIDWAY, _SLOPED, _CURVED, _STEPPED = range(5)  # of `parts`
+_LEVEL, _MIDWAY, _SLOPED, _CURVED, _STEPPED, _EARLY, _LATE = range(7)  # of `parts`
 _PROBE = 0.01  # of a radius
 _DOUBT = 2.0  # times the sag that only the plan tells of
 
@@ -102,17 +102,15 @@ def _probe(
     point[:] = 0.0
     for node in range(block.steps + 1):
         parts, later = tightening.parts[node], min(node + 1, block.steps)
-        for row in (_ABOVE, _CENTRE):
-            share = 0.5 if row == _ABOVE else 0.0
+        parts[:count] = 0.0
+        for part, share in ((_LATE, 0.75), (_MIDWAY, 0.5), (_EARLY, 0.25), (_LEVEL, 0.0)):
             block.time = began + (node + share) * block.step
             for i in range(variables):
                 here = trail[node, _VALUE, i]
                 point[i] = here + share * (trail[later, _VALUE, i] - here)
-            _evaluate(tightening, member, block, graph, row)
-        for row in range(count):
-            parts[row, :] = 0.0
-            parts[row, _LEVEL] = values[_CENTRE, stride * row]
-            parts[row, _MIDWAY] = values[_ABOVE, stride * row]
+            _evaluate(tightening, member, block, graph, _CENTRE)
+            for row in range(count):
+                parts[row, part] = values[_CENTRE, stride * row]
         for i in range(variables):
             centre, jumps = point[i], trail[node, _ROUGHNESS, i] == JUMPS
             radius = trail[node, _RADIUS, i] + _sag_of(tightening, i, node, block.steps)
@@ -135,14 +133,26 @@ def _probe(
 
 
 @compiled
+def _dip(parts: Floats1, following: float) -> float:
+    """How far a constraint falls below its chord from one node to the next.
+
+    A parabola's dip is that in the middle. Any other convex curve's is at most twice that.
+    """
+    level, rise = parts[_LEVEL], following - parts[_LEVEL]
+    middle = 0.5 * (level + following) - parts[_MIDWAY]
+    early, late = level + 0.25 * rise - parts[_EARLY], level + 0.75 * rise - parts[_LATE]
+    skew = abs(early - 0.75 * middle) + abs(late - 0.75 * middle)
+    return 2.0 * middle if skew > 1e-6 * abs(middle) + 1e-12 * abs(level) else middle
+
+
+@compiled
 def _write(tightening: Tightening, row: int, steps: int, bounds: Floats2) -> None:
     parts = tightening.parts
     for node in range(steps + 1):
         dip = 0.0
         for k in range(max(node - 1, 0), min(node + 1, steps)):
             if parts[k, row, _STEPPED] + parts[k + 1, row, _STEPPED] == 0.0:
-                mean = 0.5 * (parts[k, row, _LEVEL] + parts[k + 1, row, _LEVEL])
-                dip = max(dip, mean - parts[k, row, _MIDWAY])
+                dip = max(dip, _dip(parts[k, row], parts[k + 1, row, _LEVEL]))
         margin = parts[node, row, _SLOPED] + parts[node, row, _CURVED] ** 2
         bounds[node, ALLOWANCE] = margin + 8.0 * tightening.sag * dip
 
