@@ -81,7 +81,10 @@ class Dynamics(Struct):
 
     states: int
     flow: Callable[[Block, Pointer, Pointer, Pointer], None]
-    """(state, input, out): the time derivative of the state."""
+    """(state, input, out): the time derivative of the state. Of a map, its change over h."""
+    leaps: bool  # it is a map, or has a method of its own, which is to be used for any motion:
+    leap: Callable[[Block, Pointer, Pointer, float], None]
+    """(state, input, seconds): move the state on, with the block's `drive`."""
 
 
 class Measures(Struct):
@@ -110,14 +113,19 @@ class Kernels(Struct):
     inputs: int
     shared: int
     traits: int
-    continued: Ints1  # 1 for each shared value that goes on at its last rate past a plan's end
+    continued: Ints1  # what each shared value does past a plan's end; see `solvers.model`
+    has_shared_limits: bool
     has_pairs: bool  # with barriers; exact pair constraints are edges of the problem's graph
     has_sums: bool
     is_copy: bool = False  # see `solvers.admm.copies`
     is_driven: bool = False
+    is_discrete: bool
+    responds: bool  # it has the rows `response` of `solvers.rows`
     scatters: bool
     bound_kinds: Ints1
 
+    shared_limits: Callable[[Pointer, int, bool], float]
+    """(parameters, shared value, high): the bound that its limits put on that value."""
     rest: Callable[[Block, Pointer, Pointer], None]
     """(state, out): the resting input."""
     apply: Callable[[Block, Pointer], None]

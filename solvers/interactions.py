@@ -79,6 +79,8 @@ class CompiledCoupling:
     has_terms: bool
     """Whether it has any cost or constraint."""
     exact: bool
+    period: float
+    scheduled: tuple[str, ...]
     derivatives: tuple[tuple[str, int, int], ...]
     module: ModuleType = field(repr=False)
 

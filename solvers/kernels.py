@@ -40,13 +40,17 @@ class CompiledModel:
     parameters: dict[str, float]
     shared: tuple[str, ...]
     traits: tuple[str, ...]
-    continued: tuple[bool, ...]
+    is_discrete: bool
+    sample_time: float | None
+    responds: bool
+    continued: tuple[int, ...]
     path_parameters: tuple[int, ...]
     """The parameters on which the path of a given plan depends."""
     used_parameters: tuple[str, ...]
     """Those that occur in some expression."""
     margins: tuple[int, int, int]
     """How many limits and constraints it has of its own, with a pair, and on sums."""
+    ends_constrained: bool
     rate_limited: tuple[int, ...]
     coupling: str
     variant: Variant
@@ -85,7 +89,10 @@ class CompiledModel:
 
     @functools.cached_property
     def dynamics(self) -> Dynamics:
-        return Dynamics(states=len(self.states), flow=self.module.flow)
+        leap = getattr(self.module, "leap", ABSENT)
+        return Dynamics(
+            states=len(self.states), flow=self.module.flow, leaps=leap is not ABSENT, leap=leap
+        )
 
     @functools.cached_property
     def measures(self) -> Measures:
@@ -105,7 +112,7 @@ class CompiledModel:
     def kernels(self) -> Kernels:
         generated = vars(self.module)
         optional = ("couple_pair", "couple_sum", "cross_pair", "cross_sum", "scatter")
-        functions = dict.fromkeys(optional, ABSENT)
+        functions = dict.fromkeys((*optional, "shared_limits"), ABSENT)
         functions |= {n: generated[n] for n in Kernels.native_type.fields if n in generated}
         return Kernels(
             dynamics=self.dynamics,
@@ -114,6 +121,9 @@ class CompiledModel:
             shared=len(self.shared),
             traits=len(self.traits),
             continued=np.array(self.continued, np.int64),
+            has_shared_limits="shared_limits" in generated,
+            responds=self.responds and self.is_driven,
+            is_discrete=self.is_discrete,
             has_pairs="couple_pair" in generated,
             has_sums="couple_sum" in generated,
             is_copy=self.is_copy,
@@ -261,6 +271,7 @@ def _generated(key: str, write: Callable[[], str], describe: Callable[[ModuleTyp
 @functools.cache
 def _generator() -> str:
     here = Path(__file__).parent
-    sources = [here / f"{name}.py" for name in ("model", "parameters", "bounds", "rows", "riccati")]
+    names = "model", "parameters", "bounds", "rows", "riccati", "runge_kutta"
+    sources = [here / f"{name}.py" for name in names]
     sources += sorted((here / "codegen").glob("*.py"))
     return cache.digest([path.read_bytes() for path in sources], metadata.version("sympy"))

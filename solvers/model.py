@@ -31,9 +31,9 @@ class Limit:
 
     The plan pays `slack_weight * (excess / softness)**3` from `inset` inside each bound, so
     a limit that is not reached changes nothing. If `expression` is an input or
-    `v.change(input)`, the input that is applied is also clipped, and the limit is exact.
-    `softness` defaults to 1 % of the range. With exact constraints the plan keeps to the
-    bounds themselves, and `softness` and `inset` play no part.
+    `v.change(input)`, the input that is applied is also clipped, and off the road the plan
+    keeps to the bounds themselves unless `softness` or `inset` is given. So it does for every
+    limit with exact constraints. `softness` defaults to 1 % of the range.
     """
 
     expression: Expression
@@ -44,7 +44,7 @@ class Limit:
 
 
 class Model:
-    """One agent's optimal control problem. Only `dynamics` and `running_cost` are required.
+    """One agent's optimal control problem. It needs `running_cost`, and `dynamics` or `next_state`.
 
     `states` and `inputs` list names, or map names to units. `parameters` maps names to
     default values, which a scenario can change for each agent without compiling again.
@@ -57,15 +57,23 @@ class Model:
     past_the_plan: ClassVar[Mapping[str, str]] = {}
     """For a shared value, whether others take it as "continued" at its last rate, or "held".
 
-    A value that is not named here is continued, unless a sum constraint uses it.
+    A value that is not named here is continued for one horizon and then held, or held at once if
+    a sum constraint uses it. None is continued beyond a `Limit` on it.
     """
+
+    sample_time: ClassVar[float | None] = None
+    """The seconds for which `next_state` was made, if it holds for no other sample time."""
 
     along_road: ClassVar[bool] = False
     """For the simulation: the first two shared values are the distance along a road and across."""
 
     def dynamics(self, v: Symbols) -> Sequence[Expression] | Mapping[str, Expression]:
         """The time derivative of each state."""
-        raise ModelError("it has no method `dynamics`")
+        raise ModelError("it has no method `dynamics`, nor `next_state`")
+
+    def next_state(self, v: Symbols) -> Sequence[Expression] | Mapping[str, Expression]:
+        """Each state one sample later, in the place of `dynamics`. Costs are then per step."""
+        raise ModelError("it has no method `next_state`")
 
     def running_cost(self, v: Symbols) -> Expression:
         """The cost per second."""
@@ -125,6 +133,17 @@ class Model:
         return {}
 
 
+def defines(owner: Any, method: str) -> bool:
+    """Whether a model or a coupling, or its class, has its own version of this method."""
+    found = getattr(owner, method)
+    usual = getattr(Model, method, None), getattr(Coupling, method, None)
+    return getattr(found, "__func__", found) not in usual
+
+
+HELD, CONTINUED, CONTINUED_A_WHILE = range(3)
+"""What others assume of a shared value past a plan's end."""
+
+
 class Coupling:
     """What one agent, `me`, has to do with an `other`. Every method is optional.
 
@@ -136,6 +155,10 @@ class Coupling:
 
     def dynamics(self, v: Symbols, me: Symbols, other: Symbols) -> Mapping[str, Expression]:
         """What is added to the time derivatives of me's states, by their names."""
+        return {}
+
+    def next_state(self, v: Symbols, me: Symbols, other: Symbols) -> Mapping[str, Expression]:
+        """What is added to me's next states, where its model or its plant is in discrete time."""
         return {}
 
     def cost(self, v: Symbols, me: Symbols, other: Symbols) -> Expression:

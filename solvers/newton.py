@@ -136,8 +136,11 @@ def guess_plan(problem: Problem) -> None:
             block.time = now + node * block.step
             inputs = pointer(problem.plan, problem.offsets[index] + node * kernels.inputs)
             kernels.rest(block, pointer(state, 0), inputs)
-            kernels.dynamics.flow(block, pointer(state, 0), inputs, pointer(slope, 0))
-            add_scaled(state, block.step, slope)
+            if kernels.dynamics.leaps:
+                kernels.dynamics.leap(block, pointer(state, 0), inputs, block.step)
+            else:
+                kernels.dynamics.flow(block, pointer(state, 0), inputs, pointer(slope, 0))
+                add_scaled(state, block.step, slope)
         block.time = now
 
 

@@ -4,6 +4,7 @@ With respect to the block's shared values, `gradient` is that of the couplings' 
 `hessian` its Hessian's upper triangle, and `drift` and `cross` its change as others move.
 Where couplings drive its states, `force` is what they add to ẋ over the step before each node,
 `varied force` and `varied costate` belong to a product, and `sway` is ∂force/∂(own shared values).
+Under a Runge-Kutta method the `response` follows: ∂x⁺/∂force over h, a square matrix at each node.
 """
 
 from solvers.native import compiled
@@ -33,3 +34,8 @@ def hessian_row(shared: int, first: int, second: int) -> int:
 @compiled
 def after_hessian(shared: int) -> int:
     return 3 * shared + shared * (shared + 1) // 2
+
+
+@compiled
+def response_row(shared: int, states: int, state: int, driven: int) -> int:
+    return after_hessian(shared) + states * (3 + shared + state) + driven

@@ -28,7 +28,7 @@ class Charging(Model):
         return (v.urgency * (v.energy - v.target_energy) ** 2 + v.power_weight * v.power**2) / 25
 
     def limits(self, v: Symbols) -> Sequence[Limit]:
-        return [Limit(v.power, 0, v.max_power)]
+        return [Limit(v.power, 0, v.max_power, softness=0.01 * v.max_power)]
 
     def shared(self, v: Symbols) -> Mapping[str, Expression]:
         return {"power": v.power}

@@ -27,7 +27,8 @@ class Drone(Model):
         return 4 * away + 8 * (v.vx**2 + v.vy**2 + v.vz**2) + 2 * (v.ax**2 + v.ay**2 + v.az**2)
 
     def limits(self, v: Symbols) -> Sequence[Limit]:
-        return [Limit(a, -v.max_acceleration, v.max_acceleration) for a in (v.ax, v.ay, v.az)]
+        most = v.max_acceleration
+        return [Limit(a, -most, most, softness=0.02 * most) for a in (v.ax, v.ay, v.az)]
 
     def shared(self, v: Symbols) -> Mapping[str, Expression]:
         return {"x": v.x, "y": v.y, "z": v.z}

@@ -31,6 +31,7 @@ from sim.agent.wire.layout import (
 from sim.clock import SECOND
 from solvers.blocks import Block, Kernels
 from solvers.integration import integrate
+from solvers.model import CONTINUED_A_WHILE
 from solvers.native import (
     Floats2,
     Pointer,
@@ -158,6 +159,29 @@ def _slide(kernels: Kernels, block: Block, packet: int, by: float, out: Floats2)
                 rates[node] = (slope if node < inside else rise) * per_second
 
 
+@compiled
+def _stop_past_the_end(config: Configuration, packet: int, by: float, out: Floats2) -> None:
+    """Hold each value once it has gone on for a horizon, or has come to one of its limits."""
+    model, parameters = config.models[sender_of(packet)], config.parameters[sender_of(packet)]
+    kernels, steps = model.kernels, model.block.steps
+    for row in range(kernels.shared):
+        source = cache_of(packet, CACHED_PATH + row * out.shape[1] + steps - 1)
+        last, rise = source[1], source[1] - source[0]
+        if rise == 0.0 or not _goes_on(kernels, row, kind_of(packet)):
+            continue
+        room = steps if kernels.continued[row] == CONTINUED_A_WHILE else 1e300
+        if kernels.has_shared_limits:
+            bound = kernels.shared_limits(pointer(parameters, 0), row, rise > 0.0)
+            room = min(room, max((bound - last) / rise, 0.0))
+        for node in range(steps, -1, -1):
+            if node - steps + by / model.block.step <= room:
+                break
+            out[row, node], out[kernels.shared + kernels.traits + row, node] = (
+                last + room * rise,
+                0.0,
+            )
+
+
 @compiled_apart
 def predict(config: Configuration, packet: int, age: float, out: Floats2) -> None:
     """The sender's path, and its rate, `age` seconds after it wrote the message."""
@@ -167,6 +191,7 @@ def predict(config: Configuration, packet: int, age: float, out: Floats2) -> Non
         _roll_out(config, packet, age, anchor, pointer(out, 0))
     elif late > _SAME_TIME or anchor == 0.0 or -age > _SAME_TIME:
         _slide(kernels, model.block, packet, late, out)
+        _stop_past_the_end(config, packet, late, out)
     else:
         copy_bytes(address_of(out), cache_address(packet, CACHED_PATH), 8 * out.size)
         if late < -_SAME_TIME:  # fresher than one sample: step back by the derivative

@@ -8,8 +8,9 @@ from sim.errors import ScenarioError, suggestion, warn
 from sim.inputs.plugins import load_class, place_of, user_error
 from solvers import Model, ModelError
 from solvers.kernels import CompiledModel, compile_formulation
+from solvers.model import defines
 from solvers.variant import PLAIN, Variant
-from vehicles.catalogue import MODELS, PLANTS, ROAD_VEHICLES, bundled_model, instantiate
+from vehicles.catalogue import DISCRETE, MODELS, PLANTS, ROAD_VEHICLES, bundled_model, instantiate
 from vehicles.features import Features
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ _POSITIVE = frozenset(
     | {"separation", "radius", "max_acceleration", "max_power", "feeder_limit", "efficiency"}
     | {"acceleration_weight", "steering_weight", "power_weight"}
     | {"actuator_lag", "stopping_time", "command_weight"}
+    | {"inertia", "droop", "turbine_lag", "max_flow"}
 )
 
 
@@ -43,7 +45,7 @@ def find_model(
             bundled_model(name, features, steps, as_plant, variant), name in ROAD_VEHICLES
         )
     if name in PLANTS:
-        model = "platoon-car" if name == "platoon-plant" else "bicycle"
+        model = {"platoon-plant": "platoon-car", "area-plant": "area-1"}.get(name, "bicycle")
         raise ScenarioError(f'{name} is only a plant: write model = "{model}" and plant = "{name}"')
     if ":" not in name:
         raise ScenarioError(f"no bundled {kind} is named {name!r}; {suggestion(name, bundled)}")
@@ -56,6 +58,14 @@ def find_model(
     warn_of_uncalled_methods(own, f"{path}: the {kind} {label}")
     singularities, curvature = review.Singularities(formulation), review.Curvature(formulation)
     return FoundModel(compiled, bool(own.along_road), singularities, own, curvature)
+
+
+def is_discrete(name: str) -> bool:
+    """Of a model, before it is read. One with both kinds of equation is refused then."""
+    kind = load_class(name) if ":" in name else object
+    if not issubclass(kind, Model):
+        return name in DISCRETE
+    return defines(kind, "next_state") and not defines(kind, "dynamics")
 
 
 def read_model(

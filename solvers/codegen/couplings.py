@@ -8,7 +8,7 @@ from solvers.codegen.formulation import Formulation
 from solvers.codegen.reading import Reader
 from solvers.codegen.soundness import check_spelling
 from solvers.codegen.symbols import TIME, Names, real, reals
-from solvers.model import Coupling, Expression, ModelError
+from solvers.model import Coupling, Expression, ModelError, defines
 from solvers.variant import Variant
 
 
@@ -53,11 +53,17 @@ def formulate_coupling(coupling: Coupling, variant: Variant) -> CouplingFormulat
     for name, meant in (("running_cost", "cost"), ("pair_constraints", "constraints")):
         if hasattr(coupling, name) and getattr(type(coupling), meant) is getattr(Coupling, meant):
             raise ModelError(f"the solver never reads a coupling's `{name}`; name it `{meant}`")
-    reader = Reader(coupling)
+    reader, period = Reader(coupling), variant.period
     allowed: list[Expression] = []
     me, other = _Asked("me", allowed), _Asked("other", allowed)
-    arguments = Names({"time": TIME, **reader.named}, "parameter of the coupling"), me, other
-    dynamics = reader.mapping("dynamics", allowed, *arguments)
+    given = {"time": TIME} | ({"sample_time": sympy.Float(period)} if period else {})
+    arguments = Names(given | reader.named, "parameter of the coupling"), me, other
+    method, idle = ("next_state", "dynamics") if period else ("dynamics", "next_state")
+    if defines(coupling, idle) and not defines(coupling, method):
+        kind = "discrete" if period else "continuous"
+        raise ModelError(f"it has `{idle}`, but in {kind} time it needs `{method}`")
+    dynamics = reader.mapping(method, allowed, *arguments)
+    dynamics = {name: e / period if period else e for name, e in dynamics.items()}
     cost = reader.single("cost", allowed, *arguments)
     terminal_cost = reader.single("terminal_cost", allowed, *arguments)
     constraints = reader.several("constraints", allowed, *arguments)

@@ -11,10 +11,9 @@ import sympy
 from solvers.codegen.clock import Clock
 from solvers.codegen.couplings import CouplingFormulation
 from solvers.codegen.matrices import hessian, jacobian, triangle
-from solvers.codegen.measures import margin_of, spelled
+from solvers.codegen.measures import margin_of, plain_function, spelled
 from solvers.codegen.printing import Function, module_of
-from solvers.codegen.stage import STEP
-from solvers.codegen.symbols import TIME, real, reals, symbols_in
+from solvers.codegen.symbols import STEP, TIME, real, reals, symbols_in
 from solvers.codegen.terms import CURVATURE, Term, constrain, derivatives, squares, total
 from solvers.model import Expression
 
@@ -25,7 +24,9 @@ _AT_AN_INSTANT = "binding: Binding, now: float, mine: Pointer, theirs: Pointer, 
 def coupling_source(formulation: CouplingFormulation) -> str:
     writer = EdgeWriter(formulation)
     kernels = [writer.expand, writer.assess(), *([writer.drive()] if formulation.dynamics else [])]
-    return module_of(writer.facts(), kernels)
+    given = {"values": formulation.values, "parameters": reals("p", len(formulation.parameters))}
+    forces = plain_function("plain_forces", given, list(formulation.dynamics.values()))
+    return module_of(writer.facts(), [*kernels, forces])
 
 
 class EdgeWriter:
@@ -58,6 +59,8 @@ class EdgeWriter:
             "constraints": tuple(map(places, coupling.constraints)),
             "constraint_texts": tuple(spelled(c, spelling) for c in coupling.constraints),
             "exact": coupling.variant.exact,
+            "period": coupling.variant.period,
+            "scheduled": coupling.variant.scheduled,
             "derivatives": tuple(self._rows),
         }
 
@@ -145,9 +148,8 @@ class EdgeWriter:
         coupling, exact = self._coupling, self._coupling.variant.exact
         self._clock.set(code, "block.time + k * h")
         self._load_values(code, "k")
-        terms = squares(
-            coupling.terminal_cost / STEP if at_the_end else coupling.cost, self._values
-        )
+        final = coupling.terminal_cost if coupling.variant.period else coupling.terminal_cost / STEP
+        terms = squares(final if at_the_end else coupling.cost, self._values)
         for row, constraint in enumerate(coupling.constraints if exact or not at_the_end else ()):
             where = f"binding.lasting[{row}]" if at_the_end else ""
             value, term = constrain(

@@ -1,7 +1,9 @@
 """A model's methods, called once and checked: plain expressions in numbered symbols."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import sympy
@@ -14,8 +16,17 @@ from solvers.codegen.soundness import (
     check_pairs_are_symmetric,
     check_spelling,
 )
-from solvers.codegen.symbols import TIME, Names, Variables, real, reals
-from solvers.model import Expression, Limit, Model, ModelError
+from solvers.codegen.symbols import STEP, TIME, Names, Variables, real, reals
+from solvers.model import (
+    CONTINUED,
+    CONTINUED_A_WHILE,
+    HELD,
+    Expression,
+    Limit,
+    Model,
+    ModelError,
+    defines,
+)
 from solvers.variant import PLAIN, Variant
 
 _DEFAULT_SOFTNESS = 0.01
@@ -29,17 +40,20 @@ class Formulation:
     inputs: dict[str, str]
     parameters: dict[str, float]
     clipped_input: list[Expression]
-    dynamics: list[Expression]
+    is_discrete: bool
+    sample_time: float | None
+    dynamics: list[Expression]  # in discrete time, the rates whose Euler step is the map
     running_cost: Expression
     judged_cost: Expression  # the same, unless a controller's aids have added to that
     cost_of_rates: Expression  # that again, where it may use the states' true rates, rate0..
     terminal_cost: Expression
     limits: list[Limit]
+    is_exact: list[bool]  # of each limit: whether it has multipliers, and no penalty
     constraints: list[Expression]
     terminal_constraints: list[Expression]
     terminal_equalities: list[Expression]
     shared: dict[str, Expression]
-    continued: tuple[bool, ...]
+    continued: tuple[int, ...]
     traits: dict[str, Expression]
     pair_constraints: list[Expression]
     sum_constraints: list[Expression]
@@ -94,24 +108,31 @@ def formulate(model: Model, variant: Variant = PLAIN) -> Formulation:
         rate for name, rate in rates if rate.has(*x) and not (rate.has(*u) or name in driven)
     ]
     continued = _continued(model.past_the_plan, dict(zip(shared, me, strict=False)), on_sums)
+    limits = reader.listed("limits", v)
+    hard = [] if model.along_road else u + changes
+    is_exact = [variant.exact or _is_hard(limit, hard) for limit in limits]
     formulation = Formulation(
         states=reader.states,
         inputs=reader.input_units,
         parameters=reader.parameters,
         clipped_input=list(map(clipped.get, reader.input_units, u)),
+        is_discrete=reader.is_discrete,
+        sample_time=_sample_time(model) if reader.is_discrete else None,
         dynamics=dynamics,
         running_cost=reader.single("running_cost", x + u + changes, v),
         judged_cost=reader.single(judged, x + u + changes, v),
         cost_of_rates=reader.single(of_rates, x + u + changes + reals("rate", len(x)), v),
         terminal_cost=reader.single("terminal_cost", x, v),
         limits=[
-            reader.limit(limit, changes, variant.exact) for limit in reader.listed("limits", v)
+            reader.limit(limit, changes, exact)
+            for limit, exact in zip(limits, is_exact, strict=True)
         ],
+        is_exact=is_exact,
         constraints=reader.several("constraints", x + u + changes, v),
         terminal_constraints=reader.several("terminal_constraints", x, v),
         terminal_equalities=reader.several("terminal_equalities", x, v) + at_rest,
         shared=shared,
-        continued=(False,) * len(shared) if at_rest else continued,
+        continued=(HELD,) * len(shared) if at_rest else continued,
         traits=traits,
         pair_constraints=reader.several("pair_constraints", me + other, v, view(me), view(other)),
         sum_constraints=on_sums,
@@ -138,12 +159,23 @@ def _spelling(states: Any, inputs: Any, parameters: Any) -> dict[Expression, str
         "applied": [f"v.previous(v.{name})" for name in inputs],
     }
     numbered = {real(f"{p}{i}"): n for p, names in groups.items() for i, n in enumerate(names)}
-    return numbered | {Variables.sample_time: "v.sample_time", TIME: "v.time"}
+    return numbered | {
+        Variables.sample_time: "v.sample_time",
+        STEP: "v.sample_time",
+        TIME: "v.time",
+    }
 
 
 class _ModelReader(Reader):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
+        self.is_discrete = defines(model, "next_state")
+        if self.is_discrete and defines(model, "dynamics"):
+            raise ModelError(
+                "it has both `dynamics` and `next_state`; keep one, and give the other to a `plant`"
+            )
+        if self.is_discrete and model.along_road:
+            raise ModelError("a road vehicle needs `dynamics`, not `next_state`")
         self.states = _declared("states", model.states)
         self.input_units = _declared("inputs", model.inputs) if _is_given(model.inputs) else {}
         check_variables(len(self.states), len(self.input_units))
@@ -155,21 +187,28 @@ class _ModelReader(Reader):
         self.spelling = _spelling(self.states, self.input_units, self.parameters)
 
     def dynamics(self) -> list[Expression]:
-        rates = self.call("dynamics", self.variables)
+        if not self.is_discrete:
+            return self._equations("dynamics", self.x + self.inputs)
+        following = self._equations("next_state", [*self.x, *self.inputs, Variables.sample_time])
+        following = [e.xreplace({Variables.sample_time: STEP}) for e in following]
+        return [(after - now) / STEP for now, after in zip(self.x, following, strict=True)]
+
+    def _equations(self, method: str, allowed: list[Expression]) -> list[Expression]:
+        rates = self.call(method, self.variables)
         if isinstance(rates, Mapping):
             if not all(isinstance(name, str) for name in rates):
-                raise ModelError("the keys of `dynamics` must be the states' names, in quotes")
+                raise ModelError(f"the keys of `{method}` must be the states' names, in quotes")
             if wrong := rates.keys() ^ self.states.keys():
-                raise ModelError(f"`dynamics` and `states` disagree about `{min(wrong)}`")
+                raise ModelError(f"`{method}` and `states` disagree about `{min(wrong)}`")
             rates = [rates[name] for name in self.states]
         if not is_array(rates):
-            raise ModelError("`dynamics` must return a list or a dict")
+            raise ModelError(f"`{method}` must return a list or a dict")
         rates = entries(rates)
         if len(rates) != len(self.states):
             raise ModelError(
-                f"`dynamics` gives {len(rates)} equations for {len(self.states)} states"
+                f"`{method}` gives {len(rates)} equations for {len(self.states)} states"
             )
-        return [self.expression("dynamics", rate, self.x + self.inputs) for rate in rates]
+        return [self.expression(method, rate, allowed) for rate in rates]
 
     def limit(self, limit: Any, changes: list[Expression], exact: bool) -> Limit:
         if not isinstance(limit, Limit) or (limit.low is None and limit.high is None):
@@ -198,9 +237,15 @@ class _ModelReader(Reader):
         )
 
 
+def _is_hard(limit: Any, inputs: list[Expression]) -> bool:
+    """Whether it is on one of these, and asks for no penalty."""
+    is_plain = isinstance(limit, Limit) and limit.softness is None and limit.inset == 0
+    return is_plain and isinstance(limit.expression, sympy.Symbol) and limit.expression in inputs
+
+
 def _continued(
     stated: Any, shared: dict[str, Expression], on_sums: list[Expression]
-) -> tuple[bool, ...]:
+) -> tuple[int, ...]:
     if not isinstance(stated, Mapping) or any(
         rule not in ("continued", "held") for rule in stated.values()
     ):
@@ -208,8 +253,16 @@ def _continued(
     for name in stated.keys() - shared.keys():
         raise ModelError(f"`past_the_plan` names `{name}`, which is not a shared value")
     summed = {name for name, symbol in shared.items() if any(c.has(symbol) for c in on_sums)}
-    usual = {name: "held" if name in summed else "continued" for name in shared}
-    return tuple(rule == "continued" for rule in (usual | dict(stated)).values())
+    usual = {name: HELD if name in summed else CONTINUED_A_WHILE for name in shared}
+    chosen = {name: HELD if rule == "held" else CONTINUED for name, rule in stated.items()}
+    return tuple((usual | chosen).values())
+
+
+def _sample_time(model: Model) -> float | None:
+    given = model.sample_time
+    if given is not None and not (isinstance(given, Real) and 0 < float(given) < math.inf):
+        raise ModelError("`sample_time` must be a number of seconds above 0")
+    return given and float(given)
 
 
 def _is_given(names: Any) -> bool:

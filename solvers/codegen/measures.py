@@ -10,7 +10,7 @@ import sympy
 from solvers.codegen.kinks import as_written
 from solvers.codegen.printing import Function
 from solvers.codegen.stage import Stage
-from solvers.codegen.symbols import reals
+from solvers.codegen.symbols import profile, reals
 from solvers.model import Expression, Limit
 
 _SOFTNESSES_PER_SCALE = 100  # a limit's default softness is 1 % of its range
@@ -74,10 +74,25 @@ def descriptions(stage: Stage) -> str:
         "{} > 0", "sum constraint", [_of_total(stage, c) for c in formulation.sum_constraints]
     )
     listed = f"MARGIN_NAMES = {(own, pairs, sums)!r}"
-    return "\n\n\n".join([listed, _limit_ranges(stage), _obstacles(stage)])
+    given = {"state": stage.x, "inputs": stage.u, "parameters": stage.p}
+    rates = [] if formulation.is_discrete else formulation.dynamics
+    flow = plain_function("plain_flow", given, rates)
+    shared = plain_function("plain_shared", given, stage.shared + stage.traits)
+    return "\n\n\n".join([listed, _limit_ranges(stage), _obstacles(stage), flow, shared])
 
 
-def _plain_function(name: str, stage: Stage, rows: list[list[Expression | str]]) -> str:
+def plain_function(name: str, given: dict[str, list[Expression]], values: list[Expression]) -> str:
+    """Python that takes these lists and the time, and compiles nothing. A profile counts as 0."""
+    code = Function(name, "", "")
+    code.line("sine, cosine, signum = math.sin, math.cos, lambda x: float(numpy.sign(x))")
+    for argument, symbols in given.items():
+        code.load_from(symbols, argument)
+    flat = (sympy.S(value).replace(profile, lambda _: sympy.S.Zero) for value in values)
+    code.line(f"return {code.evaluate(flat)}")
+    return "\n".join([f"def {name}({', '.join(given)}, time):", *str(code).splitlines()[2:]])
+
+
+def _plain_table(name: str, stage: Stage, rows: list[list[Expression | str]]) -> str:
     """Python that returns these rows, from the parameters. Text stands for itself, as source."""
     code = Function(name, "", "")
     code.load_from(stage.p, "parameters")
@@ -96,7 +111,7 @@ def _limit_ranges(stage: Stage) -> str:
             low = "-math.inf" if limit.low is None else limit.low
             high = "math.inf" if limit.high is None else limit.high
             rows.append([repr(spelling[limit.expression]), low, high])
-    return _plain_function("limit_ranges", stage, rows)
+    return _plain_table("limit_ranges", stage, rows)
 
 
 def _obstacles(stage: Stage) -> str:
@@ -107,7 +122,7 @@ def _obstacles(stage: Stage) -> str:
         terms = constraint.as_poly(x, y) if constraint.free_symbols <= {x, y, *stage.p} else None
         if terms is not None and 0 < terms.total_degree() <= 2:
             rows.append([terms.coeff_monomial(term) for term in (x * x, x * y, y * y, x, y, 1)])
-    return _plain_function("obstacles", stage, rows)
+    return _plain_table("obstacles", stage, rows)
 
 
 def spelled(expression: Expression, spelling: dict[Expression, str]) -> str:

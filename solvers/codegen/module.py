@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from solvers.codegen import looped, measures, motion, partners, riccati, sweeps, tightened
+from solvers.codegen import looped, measures, motion, partners, riccati, stepping, sweeps, tightened
 from solvers.codegen.couplings import pair_coupling
 from solvers.codegen.edges import EdgeWriter
 from solvers.codegen.formulation import Formulation
@@ -24,6 +24,9 @@ def module_source(formulation: Formulation, width: int) -> str:
         *(write(linear) for write in (sweeps.forward, sweeps.backward)),
         *(write(linear) for write in (recursion.factorise, recursion.precondition)),
     ]
+    kernels += stage.stepper.kernels() if stage.stepper else []
+    kernels += [stepping.leap(stage)] if stage.stepper or formulation.is_discrete else []
+    kernels += filter(None, [motion.shared_limits(stage)])
     exact = formulation.variant.exact
     if stage.has_multipliers:
         kernels.append(recursion.scatter(linear))
@@ -48,6 +51,9 @@ def module_source(formulation: Formulation, width: int) -> str:
         "parameters": formulation.parameters,
         "shared": tuple(formulation.shared),
         "traits": tuple(formulation.traits),
+        "is_discrete": formulation.is_discrete,
+        "sample_time": formulation.sample_time,
+        "responds": stage.responds,
         "continued": formulation.continued,
         "path_parameters": tuple(
             index
@@ -58,6 +64,7 @@ def module_source(formulation: Formulation, width: int) -> str:
             name for name, p in zip(formulation.parameters, stage.p, strict=True) if p in used
         ),
         "margins": (measures.own_margin_count(stage), *map(len, couplings.values())),
+        "ends_constrained": bool(formulation.terminal_constraints),
         "rate_limited": tuple(stage.rate_limited),
         "coupling": _coupling_in_words(formulation),
         "variant": dataclasses.astuple(formulation.variant),

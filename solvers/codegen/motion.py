@@ -1,9 +1,12 @@
 """Kernels that move a model forward: its flow, its inputs, and its paths."""
 
+import itertools
+
+from solvers.codegen.kinks import greater, lesser
 from solvers.codegen.matrices import column, jacobian
 from solvers.codegen.printing import Function, elements
 from solvers.codegen.stage import Stage
-from solvers.codegen.sweeps import arrive, leave
+from solvers.codegen.sweeps import arrive, force_at, leave
 from solvers.codegen.symbols import real, reals
 from solvers.codegen.terms import total
 from solvers.model import Expression
@@ -49,8 +52,12 @@ def apply(stage: Stage) -> Function:
         code.assign(zip(stage.u, stage.formulation.clipped_input, strict=True))
     rates = [(stage.u[i] - real(f"before{i}")) / elapsed for i in stage.rate_limited]
     targets = elements("block.applied", len(stage.u)) + elements("block.state_rate", len(stage.z))
-    code.assign(zip(targets, stage.u + stage.formulation.dynamics + rates, strict=True))
-    code.line(*(f"block.state_rate[{i}] += block.drive[{i}]" for i in stage.driven))
+    moving, driven = stage.formulation.dynamics, list(stage.driven)
+    if stage.stepper and stage.stepper.is_implicit:  # a stiff state's rate does not last a sample
+        moved, driven = stage.stepper.step(code, "block.drive[{}]", "dt"), []
+        moving = [(after - now) / elapsed for now, after in zip(stage.x, moved, strict=True)]
+    code.assign(zip(targets, stage.u + moving + rates, strict=True))
+    code.line(*(f"block.state_rate[{i}] += block.drive[{i}]" for i in driven))
     return code
 
 
@@ -68,16 +75,48 @@ def predict(stage: Stage) -> Function:
 
     code.load_from(stage.x, "state")
     load_inputs("0")
-    code.assign(zip(dx, stage.formulation.dynamics, strict=True))
+    moving = stage.formulation.dynamics
+    if stage.stepper and stage.stepper.is_implicit:
+        moved = stage.stepper.step(code, span="block.sample_time")
+        code.line("dt = block.sample_time")
+        moving = [(after - now) / real("dt") for now, after in zip(stage.x, moved, strict=True)]
+    code.assign(zip(dx, moving, strict=True))
     with code.loop(end="steps + 1"):
         code.line("node = min(k, steps - 1)")
         load_inputs("node")
         stage.set_time(code)
         moved, variables = stage.next[: len(stage.x)], stage.x + stage.u + stage.clock.symbols
         rates = column(dx + du + stage.clock.rates(code))
-        variation = jacobian(stage.shared + moved, variables) * rates
+        tangent = moved
+        if stage.stepper:
+            point = [*stage.x, *stage.u, *[0] * len(stage.driven), *stage.clock.symbols]
+            tangent = list(stage.stepper.linearise(code)[1] * column(point))
+        variation = jacobian(stage.shared + tangent, variables) * rates
         targets = stage.path_cells("out") + stage.x + stage.path_cells("out", variation=True) + dx
         code.assign(zip(targets, [*stage.shared, *stage.traits, *moved, *variation], strict=True))
+    return code
+
+
+def shared_limits(stage: Stage) -> Function | None:
+    """The bounds that limits put on each shared value, if on any."""
+    lows, highs = ([[edge] for _ in stage.shared] for edge in (-1e300, 1e300))
+    for limit, (row, value) in itertools.product(stage.formulation.limits, enumerate(stage.shared)):
+        for bounds, bound in ((lows, limit.low), (highs, limit.high)):
+            if (
+                limit.expression == value
+                and bound is not None
+                and not bound.has(*stage.clock.symbols)
+            ):
+                bounds[row].append(bound)
+    if all(len(bounds) == 1 for bounds in lows + highs):
+        return None
+    code = Function("shared_limits", "parameters: Pointer, row: int, high: bool", "float")
+    code.load_from(stage.p, "parameters")
+    for row, (low, high) in enumerate(zip(lows, highs, strict=True)):
+        with code.within(f"if row == {row}"):
+            code.assign([("least", greater(*low)), ("most", lesser(*high))])
+            code.line("return most if high else least")
+    code.line("return 0.0")
     return code
 
 
@@ -89,24 +128,42 @@ def rollout(stage: Stage) -> Function:
         for row, (cell, value) in enumerate(zip(stage.path_cells("path"), values, strict=False)):
             code.line(f"{'' if row < shared else 'if refresh: '}{cell} = {value}")
 
+    def reach_node() -> None:
+        """A step that takes in the couplings' force is taken on arrival, when that is known."""
+        if not (stage.stepper and stage.responds):
+            arrive(stage, code, stage.z, "state", "force")
+            return
+        with code.within("if k > 0"):
+            stage.clock.set(code, "block.time + (k - 1) * h")
+            code.load(stage.x, stage.cells("state", len(stage.x), "k - 1"))
+            code.load(stage.u, stage.input_cells("plan", "(k - 1)"))
+            moved = stage.stepper.step(code, force_at(stage, "k"))
+            code.load(stage.cells("state", len(stage.x)), map(str, moved))
+            stage.set_time(code)
+        code.load(stage.z, stage.cells("state", len(stage.z)))
+        code.load(stage.u, stage.input_cells("plan", "min(k, steps - 1)"))
+
+    following = stage.x + stage.next[len(stage.x) :] if stage.responds else stage.next
     code.load(stage.z, _first_state(stage))
     leave(stage, code, stage.z, "state", "0")
     code.line("cost = 0.0")
     with stage.sweep(code):
         stage.set_time(code)
         code.load(stage.u, stage.input_cells("plan"))
-        arrive(stage, code, stage.z, "state", "force")
+        reach_node()
+        if stage.stepper and not stage.responds:
+            stage.stepper.step(code)
         calls = code.evaluate(stage.calls)
         code.known = dict(zip(stage.calls, calls, strict=True))
         code.assign(zip(stage.cells("call", len(calls)), calls, strict=True))
         cost = real("cost") + total(stage.own_terms(code))
-        values = code.evaluate([*stage.shared, *stage.traits, cost, *stage.next])
+        values = code.evaluate([*stage.shared, *stage.traits, cost, *following])
         write_path(values)
         code.load(["cost", *stage.z], map(str, values[-1 - len(stage.z) :]))
         leave(stage, code, stage.z, "state", "k + 1")
     code.known = {}
     with stage.at_the_end(code):
-        arrive(stage, code, stage.z, "state", "force")
+        reach_node()
         code.assign([("cost", total(stage.final_terms(code)))], "+=")
         if stage.reaches_the_end:
             code.load(stage.u, stage.input_cells("plan", "(steps - 1)"))

@@ -22,12 +22,12 @@ _HEADER = """import math
 
 import numpy
 
-from solvers import riccati
+from solvers import riccati, runge_kutta as rk
 from solvers.blocks import Binding, Block, PartnerTerm
 from solvers.bounds import bound_terms
 from solvers.elementary import barrier_terms, cosine, profile_terms, signum, sine, unless_pole
-from solvers.native import Pointer, compiled, compiled_finite, compiled_loops
-from solvers.native import doubles_at, doubles_from, doubles_on_stack, pointer, smaller
+from solvers.native import Pointer, compiled, compiled_apart, compiled_finite, compiled_loops
+from solvers.native import doubles_at, doubles_from, doubles_on_stack, is_finite, pointer, smaller
 from solvers.schedules import scheduled
 from solvers.vectors import multiply_dense
 """

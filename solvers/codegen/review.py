@@ -90,6 +90,13 @@ class Curvature:
         return None if loose is None else (self._inputs[loose], weights)
 
 
+def _is_positive(margin: Expression) -> bool:
+    """Also where that follows from the range of a sine, a cosine or a tanh."""
+    swings = margin.atoms(sympy.sin, sympy.cos, sympy.tanh)
+    span = margin.xreplace(dict.fromkeys(swings, sympy.AccumBounds(-1, 1))) if swings else margin
+    return bool(margin.is_positive or getattr(span, "min", span).is_positive)
+
+
 class Singularities:
     """The parts of a model that have no derivative somewhere, and those that can overflow."""
 
@@ -106,7 +113,7 @@ class Singularities:
             text(part): margin
             for part in parts
             for margin in self._margin(part)
-            if not margin.is_positive
+            if not _is_positive(margin)
         }
         self.exponentials = [text(part) for part in parts if self._is_exponential(part)]
 

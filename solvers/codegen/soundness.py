@@ -10,7 +10,7 @@ import sympy
 
 from solvers.codegen.matrices import hessian
 from solvers.codegen.symbols import TIME, profile, profile_slope, reals
-from solvers.model import Expression, Model, ModelError
+from solvers.model import Expression, Model, ModelError, defines
 
 Point = dict[Expression, float]
 
@@ -21,7 +21,11 @@ _FLAT = 1e-9  # an eigenvalue of a Hessian whose diagonal is scaled to one
 def check_spelling(kind: type, base: type = Model) -> None:
     """A misspelt `pair_constraints` would just leave the agents uncoupled."""
     known = [name for name in vars(base) if not name.startswith("_")]
+    # Models older than discrete time may have helpers with names near its own.
     unused = [name for name in known if getattr(kind, name) is getattr(base, name)]
+    unused = [name for name in unused if name != "sample_time"]
+    if defines(kind, "dynamics"):
+        unused = [name for name in unused if name != "next_state"]
     for name in (name for name in dir(kind) if name not in known and not name.startswith("_")):
         for near in difflib.get_close_matches(name.lower(), unused, n=1, cutoff=0.88):
             raise ModelError(

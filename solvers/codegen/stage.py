@@ -1,10 +1,12 @@
-"""One Euler stage of the horizon: its variables, and where its numbers are kept.
+"""One stage of the horizon: its variables, and where its numbers are kept.
 
 The stage state z is the model's state followed by the previous value of each input whose
 rate of change is used. Costs are divided by the step h, so that F = ∂H/∂u as in the paper.
+In discrete time they are per step as they stand.
 """
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,14 +17,14 @@ from solvers.codegen.clock import Clock
 from solvers.codegen.formulation import Formulation
 from solvers.codegen.matrices import bracketed
 from solvers.codegen.printing import Function, ramp
-from solvers.codegen.symbols import TIME, real, reals, symbols_in
+from solvers.codegen.stepping import Stepper
+from solvers.codegen.symbols import STEP, TIME, real, reals, symbols_in
 from solvers.codegen.terms import WEIGHT, Term, constrain, plain, squares
 from solvers.codegen.tightened import mean_rates
-from solvers.model import Expression
+from solvers.model import Expression, Limit
 from solvers.rows import coupling_rows
-from solvers.variant import PLAIN
 
-STEP, GAP = real("h"), real("gap")
+GAP = real("gap")
 MOST_UNROLLED = 14  # states and inputs; the unrolled Riccati recursion grows with their cube
 _COSTLY = (sympy.sin, sympy.cos, sympy.tan, sympy.atan, sympy.atan2, sympy.tanh, sympy.exp)
 
@@ -58,15 +60,18 @@ class Stage:
         }
         self.running_cost = formulation.running_cost.xreplace(self.changes)
         rates = formulation.dynamics
-        if self.variant.tightened:
+        by_euler = self.variant.integrator == "euler" or formulation.is_discrete
+        if self.variant.tightened and by_euler:
             rates = mean_rates(rates, self.x, self.u, STEP)
         rates = list(map(bracketed, rates)) if self.is_large else rates
         self.next = [x + STEP * rate for x, rate in zip(self.x, rates, strict=True)]
+        if not by_euler:  # the stepper's kernels give it
+            self.next = reals("stepped", len(self.x))
         self.next += [self.u[i] for i in self.rate_limited]
         self.shared = list(formulation.shared.values())
         self.traits = list(formulation.traits.values())
         self.on_inputs = [e.has(*self.u) for e in self.shared + self.traits]
-        self.reaches_the_end = bool(self.shared) and (self.variant != PLAIN)
+        self.reaches_the_end = bool(self.shared) and not self.variant.is_plain
         """Whether others may meet its path at the last node too."""
         states, shared = list(formulation.states), list(formulation.shared)
         self.driven = {
@@ -80,6 +85,10 @@ class Stage:
         calls = set().union(*(entry.atoms(*_COSTLY) for entry in self.next))
         self.calls = sorted(calls, key=sympy.default_sort_key)
         self._rows = coupling_rows(len(self.shared), len(self.x) if self.driven else 0)
+        self.responds = bool(self.driven) and not by_euler
+        """Whether the couplings' forces reach the next state through a matrix; see `rows`."""
+        self.cells("response", len(self.x) ** 2 * self.responds)
+        self.stepper = None if by_euler else Stepper(self)
 
     @property
     def row_count(self) -> int:
@@ -98,6 +107,16 @@ class Stage:
 
     def cells(self, name: str, count: int, node: str = "k") -> list[str]:
         return [self.cell(name, index, node) for index in range(count)]
+
+    def response(self, code: Function) -> sympy.Matrix:
+        """∂x/∂force over the step before node k, divided by h. It has a column for each state."""
+        size, matrix = len(self.x), sympy.zeros(len(self.x))
+        for i, state in itertools.product(range(size), self.driven):
+            matrix[i, state] = real(f"response{i}_{state}")
+            code.load(
+                [matrix[i, state]], [self.cell("response", i * size + state, "max(k - 1, 0)")]
+            )
+        return matrix
 
     def path_cells(self, array: str, variation: bool = False) -> list[str]:
         """A path's shared values and traits at node k, or else the variation of the former."""
@@ -161,9 +180,10 @@ class Stage:
         """The stage's own cost."""
         self.load_gap(code)
         terms = squares(self.running_cost, self.v)
+        terms += self._bound_terms(code, at_the_end=False)
         if self.variant.exact:
-            return terms + self._bound_terms(code, at_the_end=False)
-        for limit in self.formulation.limits:
+            return terms
+        for limit in self._limits(exact=False):
             inner = limit.expression.xreplace(self.changes)
             over = 0 if limit.high is None else ramp(inner - limit.high + limit.inset)
             under = 0 if limit.low is None else ramp(limit.low + limit.inset - inner)
@@ -175,7 +195,8 @@ class Stage:
 
     def final_terms(self, code: Function) -> list[Term]:
         """The cost at the last node."""
-        cost, exact = self.formulation.terminal_cost / STEP, self.variant.exact
+        cost, exact = self.formulation.terminal_cost, self.variant.exact
+        cost = cost if self.formulation.is_discrete else cost / STEP
         barriers = [] if exact else self.formulation.terminal_constraints
         return [
             *(squares(cost, self.z) if self.bounds else [plain(cost)]),
@@ -190,14 +211,20 @@ class Stage:
             if (b.at_the_end if at_the_end else b.on_the_way)
         ]
 
+    def _limits(self, exact: bool) -> list[Limit]:
+        pairs = zip(self.formulation.limits, self.formulation.is_exact, strict=True)
+        return [limit for limit, is_exact in pairs if is_exact == exact]
+
     def _bounds(self) -> list[Bound]:
         formulation = self.formulation
         bounds = [Bound(e, EQUALITY, False, True, e) for e in formulation.terminal_equalities]
-        if not self.variant.exact:
-            return bounds
-        bounds += [Bound(e, INEQUALITY, False, True, e) for e in formulation.terminal_constraints]
-        along = [(constraint, INEQUALITY) for constraint in formulation.constraints]
-        for limit in formulation.limits:
+        along: list[tuple[Expression, int]] = []
+        if self.variant.exact:
+            bounds += [
+                Bound(e, INEQUALITY, False, True, e) for e in formulation.terminal_constraints
+            ]
+            along += [(constraint, INEQUALITY) for constraint in formulation.constraints]
+        for limit in self._limits(exact=True):
             kind = INPUT_LIMIT if limit.expression in {*self.u, *self.changes} else INEQUALITY
             along += [] if limit.low is None else [(limit.expression - limit.low, kind)]
             along += [] if limit.high is None else [(limit.high - limit.expression, kind)]

@@ -18,8 +18,8 @@ from solvers.codegen.matrices import (
     triangle,
 )
 from solvers.codegen.printing import Function
-from solvers.codegen.stage import STEP, Stage
-from solvers.codegen.symbols import real, reals
+from solvers.codegen.stage import Stage
+from solvers.codegen.symbols import STEP, real, reals
 from solvers.codegen.terms import CURVATURE, Term, derivatives, squares
 from solvers.model import Expression
 
@@ -62,8 +62,12 @@ class Linearisation:
         following: list[Expression],
         shared: list[Expression],
         terms: list[Term],
+        bends: sympy.Matrix | None = None,
     ) -> tuple[Matrices, sympy.Matrix, list[tuple[str, Expression]]]:
-        """The matrices as they are kept, the gradient and diagonal of H, and what to store."""
+        """The matrices as they are kept, the gradient and diagonal of H, and what to store.
+
+        `bends` is what the Hessian of costate · z⁺ has beyond that of the expressions `following`.
+        """
         stage, count = self.stage, len(variables)
         costate, outer_gradient = reals("costate", len(following)), reals("partial", len(shared))
         outer_hessian = reals("second", len(triangle(len(shared))))
@@ -77,6 +81,7 @@ class Linearisation:
             *(a * b for a, b in zip(costate + outer_gradient, following + shared, strict=True))
         )
         second += output.T * symmetric(outer_hessian, len(shared)) * output
+        second = second if bends is None else second + CURVATURE * bends
         second = fold.T * (second + CURVATURE * hessian(carried, variables)) * fold
         entries = nonzero(second, is_upper=True).items()
         kept = Matrices(
@@ -91,15 +96,42 @@ class Linearisation:
         diagonal = column(second[i, i] for i in range(count))
         return kept, gradient[:count, :].row_join(diagonal), stores
 
-    def _with_own_force(self, code: Function) -> list[Expression]:
-        """z⁺, with the couplings' force as far as it follows the block's own shared values."""
+    def _following(
+        self, code: Function, costate: list[Expression]
+    ) -> tuple[list[Expression], sympy.Matrix | None]:
+        """z⁺, with the couplings' force as far as it follows the block's own shared values.
+
+        Of a stepper's z⁺ this gives only the tangent, and the `bends` with it.
+        """
         stage, following = self.stage, list(self.stage.next)
+        forces = dict.fromkeys(stage.driven, sympy.S.Zero)
         for state, rows in stage.driven.items():
             for row in rows:
                 sway = real(f"sway{state}_{row}")
                 code.load([sway], [stage.cell("sway", state * len(stage.shared) + row)])
                 following[state] += STEP * sway * stage.shared[row]
-        return following
+                forces[state] += sway * stage.shared[row]
+        if not stage.stepper:
+            return following, None
+        _, slopes, bends = stage.stepper.linearise(code, force_at(stage, "k + 1"), costate)
+        point = [*stage.x, *stage.u, *forces.values(), *stage.clock.symbols]
+        following[: len(stage.x)] = slopes * column(point)
+        inner = jacobian(point, stage.v + stage.clock.symbols)
+        return following, inner.T * bends * inner
+
+    def _store_responses(self, code: Function) -> None:
+        """Of all nodes, since the edges need a step's before the sweep has reached it."""
+        stage, size = self.stage, len(self.stage.x)
+        assert stage.stepper
+        with code.loop():
+            stage.set_time(code)
+            code.load(stage.x + stage.u, stage.cells("state", size) + stage.input_cells("plan"))
+            slopes = stage.stepper.linearise(code, force_at(stage, "k + 1"))[1]
+            code.assign(
+                (stage.cell("response", i * size + state), slopes[i, place] / STEP)
+                for place, state in enumerate(stage.driven, size + len(stage.u))
+                for i in range(size)
+            )
 
     def _add_damping(self) -> list[tuple[str, Expression]]:
         """A damping that has no unit. Returns what must be stored for it."""
@@ -117,33 +149,63 @@ class Linearisation:
         stage, states = self.stage, len(self.stage.z)
         code = stage.kernel("linearise", "plan: Pointer, out: Pointer", "float")
         costate: list[Expression] = reals("costate", states)
-        saved = [f"block.costate[{i}, k]" for i in range(states)] if stage.driven else costate
+        for_edges = [f"block.costate[{i}, k]" for i in range(states)]
+
+        def saved(node: str) -> list[Expression]:
+            if stage.responds:
+                return stage.cells("whole costate", states, node)
+            return (
+                [f"block.costate[{i}, {node}]" for i in range(states)] if stage.driven else costate
+            )
+
+        if stage.responds:
+            with code.within("if block.last > steps"):
+                self._store_responses(code)
         with stage.at_the_end(code):
             code.load(stage.z, stage.cells("state", states))
             lasting = zip(stage.shared, stage.on_inputs, strict=False)
             shared = [sympy.S.Zero if on_inputs else e for e, on_inputs in lasting]
             shared, terms = shared if stage.reaches_the_end else [], stage.final_terms(code)
             self.end, slopes, stores = self._expand(code, stage.z, [], shared, terms)
-            code.assign([*stores, *zip(saved, slopes[:, 0], strict=True)])
+            code.assign([*stores, *zip(saved("k"), slopes[:, 0], strict=True)])
+            _pass_to_edges(stage, code, saved("k"), for_edges)
         code.line("measure = 0.0")
         with stage.sweep(code, backwards=True):
             stage.set_time(code)
             if stage.driven:
-                code.load(costate, (f"block.costate[{i}, k + 1]" for i in range(states)))
+                code.load(costate, saved("k + 1"))
             code.load(stage.v, stage.cells("state", states) + stage.input_cells("plan"))
             code.known = dict(zip(stage.calls, reals("call", len(stage.calls)), strict=True))
             code.load(code.known.values(), stage.cells("call", len(stage.calls)))
-            following, terms = self._with_own_force(code), stage.own_terms(code)
-            self.way, slopes, stores = self._expand(code, stage.v, following, stage.shared, terms)
+            (following, bends), terms = self._following(code, costate), stage.own_terms(code)
+            self.way, slopes, stores = self._expand(
+                code, stage.v, following, stage.shared, terms, bends
+            )
             stores += self._add_damping() if stage.has_multipliers else []
             residual, diagonal = reals("residual", len(stage.u)), reals("diagonal", len(stage.u))
-            stores += zip(saved + residual, slopes[:, 0], strict=True)
+            stores += zip(saved("k") + residual, slopes[:, 0], strict=True)
             code.assign([*stores, *zip(diagonal, slopes[states:, 1], strict=True)])
             code.load(stage.input_cells("out"), map(str, residual))
+            _pass_to_edges(stage, code, saved("k"), for_edges)
             for value, scale in zip(residual, diagonal, strict=True):
                 code.line(f"measure += {value} * {value} / max({scale}, {_SMALLEST_DIAGONAL})")
         code.line("return measure")
         return code
+
+
+def force_at(stage: Stage, node: str) -> str:
+    """The source of the force over the step before a node, with {} for the driven state."""
+    first = stage.rows_together("force", len(stage.x)) if stage.driven else 0
+    return f"work[({first} + {{}}) * {stage.width} + {node}]"
+
+
+def _pass_to_edges(stage: Stage, code: Function, costate: list[str], targets: list[str]) -> None:
+    """Edges take a force's step as Euler's, so they get the costate through the response."""
+    if stage.responds:
+        whole = reals("whole", len(stage.x))
+        code.load(whole, costate[: len(whole)])
+        felt = stage.response(code).T * column(whole)
+        code.assign((targets[state], felt[state]) for state in stage.driven)
 
 
 def arrive(stage: Stage, code: Function, z: list[Expression], name: str, force: str) -> None:
@@ -151,6 +213,11 @@ def arrive(stage: Stage, code: Function, z: list[Expression], name: str, force: 
     cells = stage.cells(name, len(z))
     if stage.driven:
         code.load(z, cells)
+    if stage.responds:
+        forces = reals("pushed", len(stage.x))
+        code.load(forces, stage.cells(force, len(forces)))
+        code.assign(zip(z, STEP * stage.response(code) * column(forces), strict=False), "+=")
+    elif stage.driven:
         code.line(*(f"{z[state]} += h * {stage.cell(force, state)}" for state in stage.driven))
     code.load(cells, map(str, z))
 
@@ -192,9 +259,13 @@ def backward(linear: Linearisation) -> Function:
     code = stage.kernel("backward", "direction: Pointer, moving: float, out: Pointer")
     dz, du, costate = reals("dz", states), reals("du", len(stage.u)), reals("costate", states)
 
+    for_edges = stage.cells("varied costate", len(stage.x) * stage.responds)
+
     def saved(node: str) -> list[Expression]:
         if not stage.driven:
             return costate
+        if stage.responds:
+            return stage.cells("whole varied costate", states, node)
         own = stage.cells("varied costate", len(stage.x), node)
         return own + stage.cells("varied memory", states - len(own), node)
 
@@ -210,10 +281,12 @@ def backward(linear: Linearisation) -> Function:
     with stage.at_the_end(code):
         code.load(dz, stage.cells("variation", states))
         code.assign(zip(saved("k"), product(linear.end, dz), strict=True))
+        _pass_to_edges(stage, code, saved("k"), for_edges)
     with stage.sweep(code, backwards=True):
         if stage.driven:
             code.load(costate, saved("k + 1"))
         code.load(dz + du, stage.cells("variation", states) + stage.input_cells("direction"))
         results = product(linear.way, dz + du)
         code.assign(zip(saved("k") + stage.input_cells("out"), results, strict=True))
+        _pass_to_edges(stage, code, saved("k"), for_edges)
     return code

@@ -37,7 +37,7 @@ def reals(prefix: str, count: int) -> list[sympy.Symbol]:
     return [real(f"{prefix}{index}") for index in range(count)]
 
 
-TIME = real("time")
+TIME, STEP = real("time"), real("h")
 
 
 class Names:

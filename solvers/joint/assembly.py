@@ -18,6 +18,7 @@ from solvers.joint.structures import (
 )
 from solvers.native import Pointer, compiled, compiled_apart, pointer
 from solvers.native.lanes import LANES, lanes_of, load_lanes, multiply_add, store_lanes
+from solvers.rows import response_row
 
 
 @compiled
@@ -95,7 +96,7 @@ def _add_edges(groups: Groups, graph: Graph, slot: int, first: int) -> None:
         edge = graph.edges[graph.live[slot, EDGE]]
         me, other = graph.live[slot, MY_PLACE + ME], graph.live[slot, MY_PLACE + OTHER]
         mine, theirs = groups.matrices[me], groups.matrices[other]
-        interaction = graph.interactions[edge[INTERACTION]]
+        interaction, kernels = graph.interactions[edge[INTERACTION]], graph.kernels[me]
         parts = interaction.cross_hessian if first == NONE else interaction.cross_forces
         for part in range(parts.shape[0]):
             terms = pointer(graph.terms, (edge[FIRST_TERM] + parts[part, 0]) * width)
@@ -104,8 +105,12 @@ def _add_edges(groups: Groups, graph: Graph, slot: int, first: int) -> None:
                 column = _variable(groups, other, theirs.entries[cause, 1])
                 slopes = _own(groups, graph, other, cause)
                 if first != NONE:
-                    row = _variable(groups, me, to)
-                    _add(groups, width, first, row, column, step, terms, slopes, ones)
+                    for state in range(kernels.states) if kernels.responds else range(to, to + 1):
+                        row, share = _variable(groups, me, state), ones
+                        if kernels.responds:
+                            at = response_row(kernels.shared, kernels.states, state, to)
+                            share = pointer(graph.blocks[me].work, at * width)
+                        _add(groups, width, first, row, column, step, terms, slopes, share)
                     continue
                 for effect in range(mine.first_outputs[to], mine.first_outputs[to + 1]):
                     row = _variable(groups, me, mine.entries[effect, 1])
