@@ -6,6 +6,7 @@ from solvers.native import compiled, compiled_apart, compiled_if_reached, is_fin
 from vehicles.plant import begin_piece, follow_script
 from vehicles.steps import explicit_step, stiff_step
 from vehicles.systems import (
+    DISCRETE,
     END_SLOPE,
     ERROR,
     FINE,
@@ -128,10 +129,35 @@ def _integrate(system: System, duration: float) -> int:
     return where
 
 
+@compiled_if_reached
+def _follow_map(system: System, now: int) -> int:
+    """The state stands until the next sample time, and then follows the input of the last one."""
+    period, size = system.plants[0].sample_time, system.state.size
+    probe, slope, span = row(system, PROBE), row(system, SLOPE), (now - system.time) / SECOND
+    if system.time % period == 0:
+        for i in range(size):
+            probe[i] = system.state[i]
+        rates(system, system.time / SECOND, SLOPE)
+        for i in range(size):
+            system.pending[i] = slope[i] * period / SECOND
+            if not is_finite(system.state[i] + system.pending[i]):
+                return i
+    for member in range(system.count):
+        plant = system.plants[member]
+        if plant.present:
+            piece = begin_piece(plant, (system.time - plant.track.origin) / SECOND, span)
+            for i in range(plant.state.size):
+                shape(piece, span, i, plant.state[i], 0.0, 0.0, 0.0)
+    for i in range(size if now % period == 0 else 0):
+        system.state[i] += system.pending[i]
+    return FINE
+
+
 @compiled_apart
 def _move(system: System, now: int) -> None:
-    if system.kind == INTEGRATED:
-        state = _integrate(system, (now - system.time) / SECOND)
+    if system.kind == INTEGRATED or system.kind == DISCRETE:
+        span = (now - system.time) / SECOND
+        state = _follow_map(system, now) if system.kind == DISCRETE else _integrate(system, span)
         for member in range(system.count):
             if system.offsets[member] <= state:
                 system.failed = member

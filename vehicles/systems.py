@@ -19,7 +19,7 @@ from solvers.native import (
 )
 from vehicles.plant import Plant, scripted
 
-INTEGRATED, SCRIPTED, OUTSIDE = range(3)
+INTEGRATED, SCRIPTED, OUTSIDE, DISCRETE = range(4)
 FINE = -1
 
 # The rows of `work`. A step leaves its MEAN slope, and the FIRST and LAST of its track.
@@ -65,6 +65,7 @@ class System(Struct):
     offsets: Ints1  # where each plant's states begin in
     state: Floats1  # this vector, of which theirs are views
     extents: Floats2  # each state's first value, and how far it has been from that
+    pending: Floats1  # in discrete time, what the state gains at the next sample time
     time: int = 0
     longest: float  # of its steps, in seconds
     step: float  # the next to try
@@ -84,14 +85,17 @@ def make_scratch(states: int) -> Scratch:
     )
 
 
-def make_system(plants: Sequence[Plant], longest: float, scratch: Scratch) -> System:
+def make_system(
+    plants: Sequence[Plant], longest: float, scratch: Scratch, is_discrete: bool = False
+) -> System:
     """The plants' states move into the system's vector."""
     state = np.concatenate([plant.state for plant in plants])
     offsets = np.cumsum([0, *(plant.state.size for plant in plants)], dtype=np.int64)
     for plant, start, end in zip(plants, offsets, offsets[1:], strict=False):
         plant.state = state[start:end]
     return System(
-        kind=SCRIPTED if len(plants[0].script) else INTEGRATED,
+        kind=SCRIPTED if len(plants[0].script) else DISCRETE if is_discrete else INTEGRATED,
+        pending=np.zeros(state.size * is_discrete),
         count=len(plants),
         plants=list(plants),
         offsets=offsets,

@@ -44,6 +44,7 @@ class Assessment(Struct):
     terms: Terms
     logs: Logs
     time: int = 0  # at which the tracks begin
+    period: int = 0  # in discrete time, terms count at its multiples alone
     has_pairs: bool
     reach: float  # in the first shared value; agents farther apart cost each other nothing
     keys: Floats1
@@ -62,6 +63,8 @@ class Assessment(Struct):
 def assess(assessment: Assessment, since: int, span: float) -> None:
     terms = assessment.terms
     assessment.time = since
+    if assessment.period and since % assessment.period:
+        return
     for position in range(terms.count):
         if terms.subjects[terms.order[position]].controlled:
             _assess_own(assessment, terms.order[position])
@@ -150,7 +153,7 @@ def _assess_pairs(assessment: Assessment, span: float, reach: float) -> None:
 @compiled
 def _price_if_clear(assessment: Assessment, one: Subject, other: Subject, span: float) -> bool:
     """The usual pair is clear of its constraints, and one use of Simpson's rule prices it."""
-    if not (one.is_smooth and other.is_smooth):
+    if assessment.period or not (one.is_smooth and other.is_smooth):
         return False
     if not one.controlled:
         one, other = other, one
@@ -218,8 +221,12 @@ def _integrate(
     left, middle, right = pointer(margins, 0), pointer(margins, width), pointer(margins, 2 * width)
     inside, finest = min(_INSIDE, (end - start) / 4), max(longest / 2**_MOST_HALVINGS, 8 * _INSIDE)
     time, length, total = start, longest, 0.0
+    if assessment.period and start > 0.0:
+        return 0.0
     first = evaluate(terms, start + inside, left)
     _note(assessment, left, start)
+    if assessment.period:
+        return first
     while time < end:
         stop = end if time + 1.01 * length >= end else time + length
         last = evaluate(terms, min(stop, end - inside), right)

@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from sim.clock import SECOND, nanoseconds
-from sim.errors import ScenarioError
+from sim.errors import ScenarioError, warn
 from sim.setup.fleet import Fleet
 from sim.setup.scripts import script_of
 from sim.world.judges import tick_of
 from sim.world.outside import OutsideIntegrator, is_outside
 from sim.world.truth import Era, Truth
 from solvers.blocks import Block
+from solvers.interactions import CompiledCoupling, Interaction
 from solvers.kernels import CompiledModel
 from vehicles.catalogue import PLANTS
 from vehicles.outside import LONGEST_STEP
@@ -38,13 +39,18 @@ class Plants:
         self._blocks = [
             [(plant.block, truth.model)] for plant, truth in zip(self.each, truths, strict=True)
         ]
-        edges = _driving_edges(fleet, truths)
+        self._interactions: list[Interaction] = []
+        edges, self._sharing = self._connect(_driving_edges(fleet, truths))
         groups = _groups(fleet, edges)
         scratch = make_scratch(max(sum(self.each[i].state.size for i in group) for group in groups))
         systems: dict[int, System] = {}
         for group in groups:
             longest = min(_longest_step(truths[index]) for index in group)
-            system = make_system([self.each[index] for index in group], longest, scratch)
+            members, is_discrete = (
+                [self.each[index] for index in group],
+                _is_discrete(truths, group),
+            )
+            system = make_system(members, longest, scratch, is_discrete)
             systems |= dict.fromkeys(group, system)
         self.systems: list[System] = [systems[index] for index in range(len(truths))]
         own_edges = defaultdict(list)
@@ -96,6 +102,32 @@ class Plants:
             "model diverges, or is undefined there"
         )
 
+    def _connect(self, edges: list[list[int]]) -> tuple[list[list[int]], dict[int, CompiledModel]]:
+        """The edges as they join the plants, and what gives each end's shared values."""
+        graph, truths, read = self._fleet.graph, self._truths, defaultdict[int, set[str]](set)
+        forms: dict[tuple[int, bool], CompiledCoupling] = {}
+        for kind, me, other in edges:
+            if (key := (kind, truths[me].model.is_discrete)) not in forms:
+                period = truths[me].spec.sample_time / SECOND
+                forms[key] = graph.couplings[kind].with_period(period if key[1] else 0.0)
+            names, mine = forms[key].mine + forms[key].theirs, len(forms[key].mine)
+            for place in range(len(names)):
+                read[me if place < mine else other].add(names[place])
+        sharing = {
+            i: _sharing(truths[i], read[i]) for i in sorted({i for e in edges for i in e[1:]})
+        }
+        numbers: dict[tuple[object, ...], int] = {}
+        joined = []
+        for kind, me, other in edges:
+            form, coupling = forms[kind, truths[me].model.is_discrete], graph.couplings[kind]
+            if (ends := (kind, form, sharing[me], sharing[other])) not in numbers:
+                numbers[ends] = len(self._interactions)
+                with coupling.blamed(me, other):
+                    given = coupling.parameters, coupling.schedules
+                    self._interactions.append(form.between(sharing[me], sharing[other], *given))
+            joined.append([numbers[ends], me, other])
+        return joined, sharing
+
     def _couple(self, group: list[int], edges: list[list[int]]) -> None:
         system = self.systems[group[0]]
         offsets = dict(zip(group, system.offsets.tolist(), strict=False))
@@ -104,7 +136,7 @@ class Plants:
         system.drives = Drives(
             source_count=len(ends),
             sources=[self._make_source(index, offsets.get(index, -1)) for index in ends],
-            interactions=self._fleet.graph.interactions,
+            interactions=self._interactions,
             edges=np.array(
                 [(kind, places[me], places[other]) for kind, me, other in edges], np.int64
             ),
@@ -112,7 +144,7 @@ class Plants:
 
     def _make_source(self, index: int, offset: int) -> Source:
         plant, truth = self.each[index], self._truths[index]
-        block, model = plant.block, truth.spec.model
+        block, model = plant.block, self._sharing[index]
         if model is not truth.model:
             block = self._make_block(truth, model)
             self._blocks[index].append((block, model))
@@ -129,6 +161,8 @@ class Plants:
         parameters = np.array([truth.eras[0].values[name] for name in model.parameters], float)
         scratch = self._scratch.get(model)
         block = self._fleet.block(truth.spec, self._barrier, scratch, model, parameters)
+        if model.is_discrete:
+            block.step = truth.spec.sample_time / SECOND
         self._scratch.setdefault(model, block)
         return block
 
@@ -175,6 +209,31 @@ def _driving_edges(fleet: Fleet, truths: Sequence[Truth]) -> list[list[int]]:
                 )
             edges.append([kind, me, other])
     return edges
+
+
+def _sharing(truth: Truth, read: set[str]) -> CompiledModel:
+    """The plant, if it states all the shared values that couplings read, and else the model."""
+    plant, model = truth.model, truth.spec.model
+    stated = {*plant.shared, *plant.traits}
+    if read <= stated:
+        return plant
+    if read & stated:
+        warn(
+            f"agent {truth.spec.index + 1}: its plant's `shared` lacks `{min(read - stated)}`, so "
+            "the couplings use the model's values for all"
+        )
+    return model
+
+
+def _is_discrete(truths: Sequence[Truth], group: list[int]) -> bool:
+    kinds = {truths[index].model.is_discrete: index + 1 for index in group}
+    periods = {truths[index].spec.sample_time for index in group}
+    if True in kinds and (False in kinds or len(periods) > 1):
+        raise ScenarioError(
+            f"the plant of agent {kinds[True]} is in discrete time, so all that couplings join to "
+            "it must be too, with the same sample time"
+        )
+    return True in kinds
 
 
 def _groups(fleet: Fleet, edges: list[list[int]]) -> list[list[int]]:
