@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from solvers import Model
+from solvers import Model, linear
 from solvers.interactions import CompiledCoupling
 from solvers.kernels import CompiledModel, compile_coupling, compile_known_model
 from solvers.model import Expression, Symbols
@@ -29,11 +29,17 @@ MODELS = {
     "unicycle": "problems.robots.Unicycle",
     "flyer": "problems.formation.Flyer",
     "crossing-car": "problems.intersection.CrossingCar",
+    "tank-pair": "problems.four_tanks.TankPair",
+    "pendulum": "problems.pendulums.Pendulum",
+    "reactor": "problems.reactor.Reactor",
+    **{f"area-{n}": f"problems.power_network.Area{n}" for n in range(1, 5)},
 }
 PLANTS = MODELS | {
     "dynamic-bicycle": "dynamic_bicycle.DynamicBicycle",
     "platoon-plant": "platoon.PlatoonPlant",
+    "area-plant": "problems.power_network.AreaPlant",
 }
+DISCRETE = frozenset(f"area-{n}" for n in range(1, 5))
 USUAL_PLANTS = {"platoon-car": "platoon-plant"}
 """Of the models that are not their own plant by default."""
 COUPLINGS = {
@@ -43,6 +49,9 @@ COUPLINGS = {
     "spacing": "platoon.Spacing",
     "follow": "problems.intersection.Follow",
     "give-way": "problems.intersection.GiveWay",
+    "spill": "problems.four_tanks.Spill",
+    "cart-spring": "problems.pendulums.CartSpring",
+    "tie-line": "problems.power_network.TieLine",
 }
 ROAD_VEHICLES = frozenset(
     {"point-mass", "bicycle", "dynamic-bicycle", "platoon-car", "platoon-plant"}
@@ -58,11 +67,20 @@ CALIBRATIONS = {
 """What the guard and the shield know of a bundled plant: its defaults, in the model's terms."""
 
 
+_EQUATIONS = ("dynamics", "next_state")
+
+
 class DynamicsOnly(Model):
     """A model as a plant, which needs no cost."""
 
     def __init__(self, model: Model) -> None:
-        kept = ("states", "inputs", "parameters", "dynamics")
+        # A plant may be a subclass of its model, and the other kind of equation is then inherited.
+        stated = (n for base in type(model).__mro__[:-2] for n in _EQUATIONS if n in vars(base))
+        own = [name for name in _EQUATIONS if name in vars(type(model))] or [
+            next(stated, "dynamics")
+        ]
+        kept = ["states", "inputs", "parameters", "sample_time", *own]
+        kept += [] if model.along_road else ["shared", "shared_traits"]
         vars(self).update({name: getattr(model, name) for name in kept})
 
     def running_cost(self, v: Symbols) -> Expression:
@@ -98,7 +116,8 @@ def _hold_all_but_the_first(model: Model) -> None:
     """Past its plan a car goes on along the road, whatever else it shares."""
     from solvers.codegen.formulation import shared_names
 
-    held = dict.fromkeys(shared_names(model)[1:], "held")
+    names = shared_names(model)
+    held = dict.fromkeys(names[:1], "continued") | dict.fromkeys(names[1:], "held")
     if isinstance(model.past_the_plan, Mapping):
         vars(model)["past_the_plan"] = held | dict(model.past_the_plan)
 
@@ -126,4 +145,4 @@ def _sources() -> str:
     modules = {place.rpartition(".")[0] for place in (PLANTS | COUPLINGS).values()}
     modules |= {"catalogue", "features", "road_vehicle"}
     files = (Path(__file__).parent / f"{module.replace('.', '/')}.py" for module in sorted(modules))
-    return cache.digest([file.read_bytes() for file in files])
+    return cache.digest([file.read_bytes() for file in (*files, Path(linear.__file__))])
