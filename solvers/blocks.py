@@ -120,6 +120,7 @@ class Kernels(Struct):
     is_copy: bool = False  # see `solvers.admm.copies`
     is_driven: bool = False
     is_discrete: bool
+    state_row: int
     responds: bool  # it has the rows `response` of `solvers.rows`
     scatters: bool
     bound_kinds: Ints1

@@ -51,6 +51,9 @@ class CompiledModel:
     margins: tuple[int, int, int]
     """How many limits and constraints it has of its own, with a pair, and on sums."""
     ends_constrained: bool
+    has_terminal_terms: bool
+    state_row: int
+    """Where a rollout leaves the states in the work array."""
     rate_limited: tuple[int, ...]
     coupling: str
     variant: Variant
@@ -124,6 +127,7 @@ class CompiledModel:
             has_shared_limits="shared_limits" in generated,
             responds=self.responds and self.is_driven,
             is_discrete=self.is_discrete,
+            state_row=self.state_row,
             has_pairs="couple_pair" in generated,
             has_sums="couple_sum" in generated,
             is_copy=self.is_copy,

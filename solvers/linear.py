@@ -79,7 +79,7 @@ def linear_model(
     def shared(_: Model, v: Symbols) -> dict[str, Expression]:
         return {name: getattr(v, name) for name in states}
 
-    members = {"states": states, "inputs": inputs, "sample_time": sample_time}
+    members: dict[str, Any] = {"states": states, "inputs": inputs, "sample_time": sample_time}
     members |= {"next_state" if discrete else "dynamics": equations}
     members |= {f.__name__: f for f in (running_cost, terminal_cost, limits, shared)}
     return type("LinearModel", (Model,), members | {"__module__": "<linear_model>"})

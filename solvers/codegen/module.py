@@ -65,6 +65,12 @@ def module_source(formulation: Formulation, width: int) -> str:
         ),
         "margins": (measures.own_margin_count(stage), *map(len, couplings.values())),
         "ends_constrained": bool(formulation.terminal_constraints),
+        "has_terminal_terms": bool(
+            formulation.terminal_cost
+            or formulation.terminal_constraints
+            or formulation.terminal_equalities
+        ),
+        "state_row": stage.rows_together("state", len(stage.x)),
         "rate_limited": tuple(stage.rate_limited),
         "coupling": _coupling_in_words(formulation),
         "variant": dataclasses.astuple(formulation.variant),

@@ -117,14 +117,16 @@ class Stepper:
         if TIME in self._point:
             code.line(f"time = work[point + {self._point.index(TIME)}] + shares[i] * h")
 
+    def _begin_stage(self, code: Function) -> None:
+        code.line("state, rate = states + i * n, rates + i * n", "rk.assign(work, state, point, n)")
+        with code.within("for j in range(i)"):
+            code.line("rk.add(work, state, h * tableau[i * stages + j], rates + j * n, n)")
+
     def _take_step(self) -> Function:
         code = self._begin("take_step", "h: float", "compiled_apart")
         code.line("rk.assign(work, result, point, n)")
         with code.within("for i in range(stages)"):
-            code.line("state, rate = states + i * n, rates + i * n")
-            code.line("rk.assign(work, state, point, n)")
-            with code.within("for j in range(i)"):
-                code.line("rk.add(work, state, h * tableau[i * stages + j], rates + j * n, n)")
+            self._begin_stage(code)
             if self.is_implicit:
                 self._solve_stage(code)
             else:
@@ -175,17 +177,26 @@ class Stepper:
     def _differentiate_step(self) -> Function:
         code = self._begin("differentiate_step", "h: float, curves: bool", "compiled_apart")
         n, m, _ = self._sizes
-        code.line("take_step(block, h)", "rk.set_identity(work, jacobian, n, m)")
+        # An explicit step is taken on the way, since its rates share their work with the slopes.
+        rates, slopes = [] if self.is_implicit else self._rates, nonzero(self._slopes)
+        code.line("rk.assign(work, result, point, n)" if rates else "take_step(block, h)")
+        code.line("rk.set_identity(work, jacobian, n, m)")
         with code.within("for i in range(stages)"):
+            if rates:
+                self._begin_stage(code)
+            self._load_stage(code)
+            values = list(map(_as_float, code.evaluate([*slopes.values(), *rates])))
+            if rates:
+                code.load(self._cells("rates", n, "i * n"), values[len(slopes) :])
+                code.line("rk.add(work, result, h * weights[i], rate, n)")
             code.line("state, rate = varied + i * m * m, varied_rates + i * n * m")
             code.line("rk.set_identity(work, state, m, m)")
             with code.within("for j in range(i)"):
                 earlier = "varied_rates + j * n * m"
                 code.line(f"rk.add(work, state, h * tableau[i * stages + j], {earlier}, n * m)")
-            self._load_stage(code)
             target = "spare" if self.is_implicit else "rate"
             code.line(f"rk.clear(work, {target}, n * m)")
-            for (i, j), slope in self._evaluated(code, self._slopes).items():
+            for (i, j), slope in zip(slopes, values, strict=False):
                 code.line(
                     f"rk.add(work, {target} + {i * m}, {slope}, state + {j * m}, m)"
                     if j < n
@@ -226,10 +237,6 @@ class Stepper:
                     code.line(f"rk.add(work, row, {_as_float(bend)}, state + {j * m}, m)")
             with code.within("for j in range(m)"):
                 code.line(f"rk.add(work, hessian + j * m, work[state + {line * m} + j], row, m)")
-
-    def _evaluated(self, code: Function, matrix: sympy.Matrix) -> dict[tuple[int, int], str]:
-        entries = nonzero(matrix)
-        return dict(zip(entries, map(_as_float, code.evaluate(entries.values())), strict=True))
 
 
 def _as_float(value: Expression) -> str:
