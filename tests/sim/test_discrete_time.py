@@ -72,9 +72,18 @@ def test_the_riccati_cost_gives_the_lqr():
     assert run.scenario["controller"]["horizon"] == 20
 
 
+def test_the_whole_plan_and_its_cost_are_recorded():
+    plan = sim.run(REGULATOR).horizons.query("time == 5")
+    x, u = plan[["x1", "x2"]].to_numpy(), plan[["u1"]].to_numpy()
+    assert plan.ahead.tolist() == [0, 5, 10, 15, 20]
+    assert x[1:] == pytest.approx(x[:-1] @ A.T + u[:-1] @ B.T)
+    assert np.isnan(u[-1])
+    assert plan.cost.tolist() == pytest.approx([x[0] @ P @ x[0]] * 5, rel=1e-5)
+
+
 @pytest.mark.slow
 def test_a_station_makes_up_for_a_delay_of_two_samples():
-    run = sim.run(REGULATOR, {"controller.scheme": "remote", "network.delay": "5000 ms"})
+    run = simulate(REGULATOR, {"controller.scheme": "remote", "network.delay": 5.0})
     x, u = run.states[["x1", "x2"]].to_numpy()[6:-1], run.states[["u1"]].to_numpy()[6:-1]
     assert u == pytest.approx(-x @ GAIN.T, abs=1e-2 * abs(u).max())
 
