@@ -1,7 +1,8 @@
 """Discrete time, a model from matrices, and the integrators."""
 
 import sim
-from solvers import Coupling, Model, linear_model
+import solvers
+from solvers import Coupling, Model
 
 
 class Store(Model):
@@ -27,7 +28,7 @@ stores |= {"couplings": [{"kind": Leak, "pairs": "chain"}]}
 run = sim.run(stores, {"controller.sample_time": 0.5, "controller.steps": 3})
 assert run.scenario["controller"]["horizon"] == 1.5
 
-lag = linear_model(
+lag = solvers.linear_model(
     [[-1]], [[1]], Q=1, R=1, P="riccati", discrete=False, state_bounds=(-5, 5), input_bounds=None
 )
 scenario = {"duration": 1, "model": lag, "agents": [{"state": {"x1": 1}}]}
