@@ -180,6 +180,7 @@ class RunInProgress:
     def _stored_scenario(self) -> dict[str, Any]:
         """It names the caller as a controller, so that nobody repeats the run without them."""
         settings = self._scenario.model_dump(mode="json")
+        settings["controller"]["horizon"] = self.simulation.fleet.scenario.controller.horizon
         for index in self._stepped or ():
             listed = index < len(settings["agents"])
             (settings["agents"][index] if listed else settings["controller"])["custom"] = STEPPED

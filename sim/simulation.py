@@ -33,6 +33,7 @@ from sim.setup.fleet import Fleet
 from sim.setup.guarantee import warn_unless_guaranteed
 from sim.setup.singularities import likely_causes, warn_of_flat_costs, warn_of_singular_starts
 from sim.setup.warnings import warn_of_settings
+from sim.world.accuracy import watch_prediction
 from sim.world.checks import check_plants, warn_of_unused_plant_parameters
 from sim.world.referee import tick
 from solvers import continuation, exact
@@ -86,6 +87,7 @@ class Simulation:
         _ = tick.unchecked  # simpy would keep a Ctrl-C during this until all else is compiled too
         env.process(world.move(env, self._end))
         env.run(until=env.timeout(0))  # the network and the start need the plants' places
+        env.process(watch_prediction(env, fleet, world.scene.plants))
         self._tally = Tally(world.constraints, likely_causes(fleet))
         self._network = self._build_network(scheme.messaging(scenario))
         self.loop = Loop(env, fleet, world, self._network, scheme)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from solvers.blocks import Block, Kernels
 from solvers.native import Floats1, Pointer, compiled
 
@@ -24,7 +26,9 @@ def read_plan(
     """
     early = min(max(age, 0.0), block.sample_time)
     nodes = max(age - early, 0.0) / block.step
-    if nodes >= block.steps:
+    if kernels.is_discrete:  # a map has nothing between its nodes
+        early, nodes = 0.0, np.floor(max(age, 0.0) / block.step + 1e-6)
+    if age >= (block.steps - 1e-6) * block.step:
         return False
     node, width = math.floor(nodes), kernels.inputs
     for i in range(width):

@@ -53,6 +53,7 @@ class Recorder(Struct):
     columns: Ints2  # of each agent's shared values and traits, among those of all models,
     shared: int  # of which so many are shared values,
     values: int  # and so many there are in all
+    planned: Ints2  # likewise of its states and inputs, in the table `horizons`
 
 
 class Recording:
@@ -62,6 +63,14 @@ class Recording:
         names, solvers = fleet.shared + fleet.traits, len(fleet.specs) + 1
         columns = {m: [names.index(name) for name in m.shared + m.traits] for m in fleet.models}
         rows = [columns[spec.model] for spec in fleet.specs]
+        places = {name: place for place, name in enumerate(fleet.planned)}
+        planned = np.zeros((len(fleet.specs), len(places)), np.int64)
+        for row, model in zip(
+            planned, (spec.model for spec in fleet.specs if places), strict=False
+        ):
+            row[: len(model.states | model.inputs)] = [
+                places[n] for n in model.states | model.inputs
+            ]
         self._logs = logs
         self.recorder = Recorder(
             logs=logs,
@@ -71,6 +80,7 @@ class Recording:
             columns=np.array([row + [-1] * (len(names) - len(row)) for row in rows], np.int64),
             shared=len(fleet.shared),
             values=len(names),
+            planned=planned,
         )
 
     def apart(self) -> Recorder:
@@ -186,6 +196,23 @@ def _log_couplings(recorder: Recorder, state: AgentState, now: int) -> tuple[int
     return enforced, oldest if oldest > -math.inf else math.nan
 
 
+@compiled
+def _log_horizon(recorder: Recorder, agent: AgentState, slot: int, now: int, lead: float) -> None:
+    """A member's whole plan, just after its rollout."""
+    problem, log, member = agent.problem, recorder.logs.horizons, agent.members[slot]
+    block, kernels, places = problem.blocks[slot], problem.kernels[slot], recorder.planned[member]
+    for node in range(block.steps + 1):
+        row, first = new_row(log, now, member), problem.offsets[slot] + node * kernels.inputs
+        for column in range(3, log.width):
+            row[column] = math.nan
+        row[2] = node * block.step + lead
+        for i in range(kernels.states):
+            row[3 + places[i]] = block.work[kernels.state_row + i, node]
+        for i in range(kernels.inputs if node < block.steps else 0):
+            row[3 + places[kernels.states + i]] = problem.plan[first + i]
+        row[log.width - 1] = problem.cost * (1.0 if kernels.is_discrete else block.step)
+
+
 @compiled_apart
 def _log_snapshot(recorder: Recorder, agent: AgentState, now: int) -> None:
     """Each member's planned path and, for a single agent, where it believes the others are."""
@@ -201,6 +228,8 @@ def _log_snapshot(recorder: Recorder, agent: AgentState, now: int) -> None:
             _put_values(
                 row, 3, recorder.shared, recorder.columns[agent.members[slot]], block.path, node
             )
+        if logs.horizons.width:
+            _log_horizon(recorder, agent, slot, now, lead)
     if not beliefs.is_complete:
         gather(agent, problem, agent.time, math.inf)
     for slot in range(space.neighbour_count if problem.count == 1 else 0):

@@ -125,6 +125,7 @@ class Logs(Struct):
     solver: Log
     couplings: Log
     plans: Log
+    horizons: Log  # of no width where there is no such table
     beliefs: Log
     events: Log
     with_states: bool

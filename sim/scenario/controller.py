@@ -63,6 +63,7 @@ class ControllerSettings(Section):
     share_derivative: bool = True
     start: Literal["joint", "alone"] = "joint"
     constraints: Literal["barrier", "exact"] = "barrier"
+    integrator: Literal["euler", "rk4", "implicit"] = "euler"
     rest_at_end: bool = False
     tightening: Literal["growing", "tube"] | None = None
     sample_time: Period = 0.02
@@ -97,7 +98,7 @@ class ControllerSettings(Section):
 
     @model_validator(mode="after")
     def _samples_within_its_horizon(self) -> Self:
-        if self.sample_time > self.horizon:
+        if self.sample_time > self.horizon and "horizon" in self.model_fields_set:
             raise ValueError(
                 f"sample_time ({self.sample_time:g} s) is longer than the horizon "
                 f"({self.horizon:g} s)"

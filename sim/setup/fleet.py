@@ -13,6 +13,7 @@ from sim.scenario.agents import AgentSettings
 from sim.scenario.controller import STEPPED, Limits
 from sim.scenario.fields import is_fmu
 from sim.scenario.schema import Scenario
+from sim.setup.discrete import period_of, with_horizon
 from sim.setup.graph import CouplingGraph
 from sim.setup.models import FoundModel, check_names, find_model
 from sim.setup.pairs import resolve_coupling
@@ -71,6 +72,10 @@ class Fleet:
         self.road = build_road(scenario.road)
         controller, self.demand = scenario.controller, demand
         agents = self.demand.agents if self.demand else scenario.all_agents()
+        self.period = period_of(scenario, agents)
+        """The seconds of one step in discrete time, and else 0."""
+        if self.period:
+            self.scenario = scenario = with_horizon(scenario, self.period)
         self._uses_network = controller.traits.uses_network
         keeps_out = controller.guard or not controller.shield
         self.features = Features(
@@ -84,10 +89,11 @@ class Fleet:
         )
         parameters = Parameters(scenario.duration)
         self.couplings = [
-            resolve_coupling(number, coupling, len(agents), parameters, self.exact)
+            resolve_coupling(number, coupling, len(agents), parameters, self.exact, self.period)
             for number, coupling in enumerate(scenario.couplings, 1)
         ]
-        variants, steps = variants_of(scenario, agents, self.couplings), controller.steps
+        variants = variants_of(scenario, agents, self.couplings, bool(self.period))
+        steps = controller.steps
         self.find_model: Callable[[str], FoundModel] = functools.cache(
             lambda name: find_model(name, self.features, steps, False, variants.get(name, PLAIN))
         )
@@ -120,6 +126,13 @@ class Fleet:
         has_readers = controller.guard or self.couplings or self.has_own_controllers
         has_readers = has_readers or controller.traits.takes_turns
         return bool(has_readers or not controller.shield or any(m.margins[2] for m in self.models))
+
+    @functools.cached_property
+    def planned(self) -> dict[str, str]:
+        """The states and inputs in the table `horizons`, with their units, if there is one."""
+        if not any(model.has_terminal_terms for model in self.models):
+            return {}
+        return {n: unit for m in self.models for n, unit in (m.states | m.inputs).items()}
 
     def has_radio(self, spec: AgentSpec) -> bool:
         """With no network, all can tell where they are going but those that SUMO drives."""
@@ -266,7 +279,7 @@ class Fleet:
             start=start,
             noise=np.array([noise.get(state, 0.0) for state in model.states]),
             late_changes=[],
-            **_timing(scenario, agent, index),
+            **_timing(scenario, agent, index, model.is_discrete),
         )
 
     def _used_parameters(
@@ -280,7 +293,9 @@ class Fleet:
         return used
 
 
-def _timing(scenario: Scenario, agent: AgentSettings, index: int) -> dict[str, int]:
+def _timing(
+    scenario: Scenario, agent: AgentSettings, index: int, is_discrete: bool
+) -> dict[str, int]:
     """The times of a `Vehicle`. A phase or a clock offset that is not given may be drawn."""
     controller, radio, traits = (
         scenario.controller,
@@ -289,6 +304,7 @@ def _timing(scenario: Scenario, agent: AgentSettings, index: int) -> dict[str, i
     )
     sample_time = nanoseconds(agent.sample_time or controller.sample_time)
     by_default = radio is not None and traits.uses_network and not traits.takes_turns
+    by_default &= not is_discrete  # a map reads its input at whole samples
     spread = by_default if controller.phases == "auto" else controller.phases == "spread"
     phase, offset = 0, 0.0
     if spread or controller.clock_error:

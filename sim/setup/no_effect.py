@@ -97,7 +97,10 @@ def _of_the_agents(fleet: Fleet) -> Iterator[Rule]:
     if len(specs) == 1:
         keys = r"controller\.(ellipse\..*|sensor.*)|guard\..*"
         yield Rule("on a single agent", keys)
-    if not fleet.couplings and not any(
+    if fleet.period:
+        yield Rule("in discrete time", r"controller\.integrator")
+    has_end = any(model.ends_constrained for model in fleet.models)
+    if not (fleet.couplings or has_end) and not any(
         own or sums or (pairs and len(specs) > 1)
         for own, pairs, sums in (model.margins for model in fleet.models)
     ):

@@ -17,8 +17,9 @@ from sim.setup.schedules import Schedule
 from solvers import Coupling, ModelError
 from solvers.interactions import CompiledCoupling
 from solvers.kernels import compile_coupling
+from solvers.model import defines
 from solvers.native import Ints2
-from solvers.variant import PLAIN, Variant
+from solvers.variant import Variant
 from vehicles.catalogue import COUPLINGS, bundled_coupling
 
 MAX_PAIRS = 1_000_000
@@ -50,6 +51,14 @@ class CoupledPairs:
     def schedules(self) -> dict[str, Schedule]:
         return schedules_of(self.given)
 
+    def with_period(self, period: float) -> CompiledCoupling:
+        """For plants in discrete time with this step, or at 0 in continuous time."""
+        if period == self.compiled.period:
+            return self.compiled
+        return _compile(
+            self.name, self.key, Variant(scheduled=self.compiled.scheduled, period=period)
+        )
+
     def blamed(self, me: int, other: int) -> contextlib.AbstractContextManager[None]:
         """Turn a `ModelError` into one line that names this coupling and the two agents."""
         return _blamed(self.name, f"{self.key}, agents {me + 1} and {other + 1}")
@@ -66,7 +75,12 @@ def _blamed(name: str, subject: str) -> Iterator[None]:
 
 
 def resolve_coupling(
-    number: int, settings: CouplingSettings, agents: int, parameters: Parameters, exact: bool
+    number: int,
+    settings: CouplingSettings,
+    agents: int,
+    parameters: Parameters,
+    exact: bool,
+    period: float,
 ) -> CoupledPairs:
     name = settings.kind
     key = f"couplings.{number} ({name.rpartition(':')[2]})"
@@ -75,18 +89,20 @@ def resolve_coupling(
         warn(f"{key}: has no pairs, so it has no effect")
     keys = entries(settings, "parameters")
     over_time = sorted(n for n, given in keys.items() if isinstance(given.peek(), OverTime))
-    variant = Variant(exact=exact, scheduled=tuple(over_time))
-    if name in COUPLINGS:
-        compiled = bundled_coupling(name, variant)
-    else:
-        coupling = _users_coupling(name, key)
-        with _blamed(name, key):
-            compiled = compile_coupling(lambda: coupling, variant)
-        warn_of_uncalled_methods(type(coupling), key)
+    compiled = _compile(name, key, Variant(exact=exact, scheduled=tuple(over_time), period=period))
+    if name not in COUPLINGS:
+        warn_of_uncalled_methods(load_class(name), key)
     if not (compiled.has_terms or compiled.dynamics):
         warn(f"{key}: states no dynamics, cost or constraint, so it has no effect")
     given = parameters.checked(keys, compiled.parameters, f"{key}: parameters", "coupling")
     return CoupledPairs(key, name, compiled, pairs, settings, given)
+
+
+def _compile(name: str, key: str, variant: Variant) -> CompiledCoupling:
+    with _blamed(name, key):
+        if name in COUPLINGS:
+            return bundled_coupling(name, variant)
+        return compile_coupling(lambda: _users_coupling(name, key), variant)
 
 
 def equations_of(name: str, key: str) -> str:
@@ -95,7 +111,9 @@ def equations_of(name: str, key: str) -> str:
 
     coupling = _users_coupling(name, key)
     with _blamed(name, key):
-        return repr(formulate_coupling(coupling, PLAIN))
+        periods = [0.0] * (defines(coupling, "dynamics") or not defines(coupling, "next_state"))
+        periods += [1.0] * defines(coupling, "next_state")
+        return "".join(repr(formulate_coupling(coupling, Variant(period=p))) for p in periods)
 
 
 def _users_coupling(name: str, key: str) -> Coupling:

@@ -65,7 +65,7 @@ class ReachableSets:
             trail=np.zeros((self._width, 4, variables)),
             point=np.zeros(variables + 1),
             values=np.zeros((3, 2 * self._rows + 1)),
-            parts=np.zeros((self._width, self._rows, 5)),
+            parts=np.zeros((self._width, self._rows, 7)),
         )
 
 

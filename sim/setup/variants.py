@@ -22,7 +22,10 @@ def plant_name(scenario: Scenario, agent: AgentSettings) -> str | None:
 
 
 def variants_of(
-    scenario: Scenario, agents: Sequence[AgentSettings], couplings: Sequence[CoupledPairs]
+    scenario: Scenario,
+    agents: Sequence[AgentSettings],
+    couplings: Sequence[CoupledPairs],
+    is_discrete: bool,
 ) -> dict[str, Variant]:
     """All agents of a model share one variant, so that it is compiled once."""
     with checking():
@@ -47,6 +50,7 @@ def variants_of(
             scheduled=tuple(sorted(over_time)),
             rests=scenario.controller.rest_at_end,
             tightened=bool(scenario.controller.tightening),
+            integrator="euler" if is_discrete else scenario.controller.integrator,
         )
         for name, over_time in scheduled.items()
     }

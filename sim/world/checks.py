@@ -1,5 +1,6 @@
 """What a scenario's plants must satisfy."""
 
+from sim.clock import nanoseconds
 from sim.errors import ScenarioError, warn
 from sim.scenario.reads import checking
 from sim.setup.fleet import Fleet
@@ -47,6 +48,9 @@ def warn_of_unused_plant_parameters(fleet: Fleet) -> None:
 
 def _check_plant(spec: AgentSpec, name: str, model: CompiledModel) -> None:
     settings, key = spec.settings, f"agent {spec.index + 1}"
+    for made_for in filter(None, (spec.model.sample_time, model.sample_time)):
+        if nanoseconds(made_for) != spec.sample_time:
+            raise ScenarioError(f"{key}: its `next_state` is for a sample_time of {made_for:g} s")
     _check_fit(spec.model, model, f"{key}: the plant {name.rpartition(':')[2]}")
     extra_states = list(model.states)[len(spec.model.states) :]
     for state in (state for state in settings.plant_state if state in spec.model.states):

@@ -43,6 +43,11 @@ def lay_out_tables(
     shared = [Column(name, np.float64, ground.shared_unit) for name in fleet.shared]
     traits = [Column(name, np.float64, ground.shared_unit) for name in fleet.traits]
     lead, has_rounds = [logs.TIME, logs.AGENT], fleet.scenario.controller.traits.negotiates
+    planned = [
+        Column(f"planned_{name}" if name in ("ahead", "cost") else name, np.float64, unit)
+        for name, unit in fleet.planned.items()
+    ]
+    horizons = {"horizons": [*lead, logs.Clock("ahead"), *planned, Column("cost", np.float64)]}
     return {
         "states": [*lead, *(Column(name, np.float64, unit) for name, unit in units.items())],
         "solver": logs.SOLVER_COLUMNS + logs.ROUND_COLUMNS * has_rounds,
@@ -57,12 +62,12 @@ def lay_out_tables(
             *shared,
             *traits,
         ],
-    }
+    } | (horizons if planned else {})
 
 
 def make_logs(fleet: Fleet, columns: dict[str, list[Column]], level: str) -> logs.Logs:
     return logs.Logs(
-        **{name: logs.make_log(len(table)) for name, table in columns.items()},
+        **{name: logs.make_log(len(table)) for name, table in ({"horizons": ()} | columns).items()},
         with_states=level != "summary",
         in_full=level == "full",
         snapshot_interval=nanoseconds(fleet.scenario.snapshot_interval),

@@ -96,6 +96,7 @@ def make_assessment(
     return Assessment(
         terms=terms,
         logs=tables,
+        period=nanoseconds(fleet.period),
         has_pairs=any(model.margins[1] for model in fleet.models),
         reach=reach,
         keys=np.zeros(count),

@@ -13,6 +13,7 @@ from vehicles.tracks import SECOND, restart
 
 GROWTH = 10.0
 GROWTHS = 4  # in a row, at a steady pace, make a runaway
+_HUGE = 1e6
 
 
 class Referee(Struct):
@@ -76,5 +77,9 @@ def _watch_growth(referee: Referee, index: int, now: int) -> None:
             for j in range(2, GROWTHS):
                 shortest = min(shortest, marks[j + 1] - marks[j])
                 longest = max(longest, marks[j + 1] - marks[j])
-            if marks[1] > 0.0 and longest < 2.0 * shortest:
+            slows = True
+            for j in range(2, GROWTHS):
+                slows &= marks[j + 1] - marks[j] > 1.5 * (marks[j] - marks[j - 1])
+            is_erratic = abs(state[i]) > _HUGE and not slows  # as when losses set the pace
+            if marks[1] > 0.0 and (longest < 2.0 * shortest or is_erratic):
                 log_event(referee.scene.logs, now, index, NOBODY, DIVERGED)

@@ -14,7 +14,7 @@ import copy
 import numpy as np
 import pytest
 
-from support.generator import CENTRAL, IN_TURNS, Dice, generate, simulate
+from support.generator import CENTRAL, HOPPER, IN_TURNS, Dice, generate, simulate
 
 OF_THE_MOTION = ("overtakes", "collisions", "off_road", "violations", "peak_lateral_acceleration")
 
@@ -69,7 +69,7 @@ def test_an_agent_far_away_changes_neither_the_motion_of_the_others_nor_their_fi
         controller["start"] = "alone"
     if controller["scheme"] in IN_TURNS:
         controller["turn_timeout"] = 0.06
-    elif controller["scheme"] == "decentralized" and scenario.get("model") != "drone":
+    elif controller["scheme"] == "decentralized" and scenario.get("model") not in ("drone", HOPPER):
         bystander["sample_time"] = max(dice.pick(0.007, 0.2), controller.get("computing_delay", 0))
     before = simulate(scenario)
     after = simulate(scenario | {"agents": [*scenario["agents"], bystander]})

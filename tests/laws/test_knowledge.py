@@ -25,7 +25,7 @@ from sim.setup.fleet import Fleet
 from sim.setup.specification import AgentSpec
 from sim.simulation import Simulation
 from sim.world import Scene
-from support.generator import OWN, Dice, generate, is_controlled, simulate
+from support.generator import HOPPER, OWN, Dice, generate, is_controlled, simulate
 from support.runs import cars, in_lanes
 from support.tapes import STATION, agents_of, play, taping
 
@@ -109,7 +109,7 @@ def test_what_befalls_an_agent_that_nobody_hears_or_sees_moves_no_other(case):
         "charging": {"urgency": 0.01},
         "flyer": {"goal_weight": 9.0, "radius": 0.1},
     }.get(scenario.get("model"), {"width": 3.4, "target_y": -2.0, "target_speed": 3.0})
-    if scenario.get("model") in ("oscillator", "tank"):
+    if scenario.get("model") in ("oscillator", "tank", HOPPER):
         pytest.skip("the plants push each other, with no message")
     for one, values in ((scenario, {}), (other, change)):  # the world then stops at the same times
         one["agents"][index].setdefault("changes", []).append({"time": time, "parameters": values})

@@ -13,6 +13,8 @@ import numpy as np
 import sim
 
 OWN = Path(__file__).with_name("controllers.py")
+MAPS = Path(__file__).with_name("maps.py")
+HOPPER = f"{MAPS}:Hopper"
 SCHEMES = ("decentralized", "sequential", "grouped", "centralized", "remote", "admm")
 IN_TURNS, CENTRAL = SCHEMES[1:3], SCHEMES[3:5]
 IN_PARALLEL = ("decentralized", "admm")
@@ -61,6 +63,8 @@ def generate(case):
         _lanes(Dice(case, 16), scenario, family == "shield")
         if case >= _USUAL_SAMPLE:  # which has no time to compile these variants
             _exactly(Dice(case, 22), scenario)
+    if case >= _USUAL_SAMPLE:
+        _stepping(Dice(case, 24), scenario)
     return scenario
 
 
@@ -164,6 +168,18 @@ def _exactly(dice, scenario):
         if dice.chance(0.4):
             scenario["controller"]["tightening"] = dice.pick("growing", "tube")
             scenario["bounded_disturbance"] = {"bound": {"s": 0.2, "y": 0.03}}
+
+
+def _stepping(dice, scenario):
+    """Predict by another integrator, or turn oscillators into maps."""
+    controller, model = scenario["controller"], scenario.get("model")
+    if model == "oscillator" and dice.chance(0.5):
+        scenario["model"], scenario["couplings"][0]["kind"] = HOPPER, f"{MAPS}:Band"
+        del controller["horizon"]
+        for agent in scenario["agents"]:
+            agent.pop("sample_time", None)
+    elif model in ("oscillator", "tank", "drone") and dice.chance(0.5):
+        controller["integrator"] = dice.pick("rk4", "implicit")
 
 
 def _controlled(dice, duration, may_be_bicycle):

@@ -11,6 +11,7 @@ import pytest
 
 import sim
 from sim.interop.attaching import fleet_of
+from support.maps import assert_costs_are_sums
 from support.resampling import Edge, Motion, Road
 
 _FLOOR = 0.1  # of the barrier, as the manual gives it
@@ -22,10 +23,13 @@ def assert_summary_follows(run):
     That is so for a plant that is outside or very stiff, for an input that changed twice between
     two rows, and for a disturbance that kicked between them or hides when an input came.
     """
-    summary, found = run.summary, Recomputation(run)
+    summary = run.summary
     for key, event in (("collisions", "contact"), ("violations", "violation")):
         assert (summary[key] or 0) == (run.events.event == event).sum(), key
     assert run.events.time.is_monotonic_increasing
+    if run.scenario["model"].endswith(":Hopper"):
+        return assert_costs_are_sums(run)
+    found = Recomputation(run)
     if not found.is_settled:
         return False
     for key, value in found.costs_and_violations().items():

@@ -97,7 +97,8 @@ def _bring_forward(agent: AgentState, tracker: Tracker, slot: int, since: int, t
             apply_after(kernels, block, pointer(wanted, 0), span)
         step = max(0.02, abs(span) / 500)
         integrate(kernels.dynamics, block, block.state, block.applied, span, step)
-        for i in range(block.drive.size):  # the couplings' force is held from the last solve
+        # The couplings' force is held from the last solve. A leap has taken it in.
+        for i in range(0 if kernels.dynamics.leaps else block.drive.size):
             block.state[i] += span * block.drive[i]
         since, entry = until, entry + 1
     block.time = target / SECOND
