@@ -17,6 +17,7 @@ from sim.results.columns import Rows
 from sim.setup.fleet import Fleet
 from sim.traffic.judging import Traffic
 from sim.traffic.shield.envelope import Assumptions
+from sim.traffic.shield.factory import warn_of_wide_sweeps
 from sim.traffic.shield.introduction import Introductions
 from sim.traffic.shield.roles import RoleLog
 from sim.traffic.shield.watch import keep_watch, make_watch
@@ -48,12 +49,13 @@ class Shielding:
     def begin(self, present: Sequence[Node]) -> list[Process]:
         """Introduce those present at the start. Returns the processes to launch."""
         introductions, tables = self._introductions, self._scene.logs
+        warn_of_wide_sweeps(self._fleet, self._shields)
         for node in (node for node in present if node.index in self._cars):
             self._filters[node.index].appear(node.measure(0))
         for index, statements in introductions.at_start([node.index for node in present]):
             self._filters[index].meet(statements, introductions.walls)
         for pair in introductions.too_close:
-            logs.log_unproven(tables, 0, min(pair), max(pair), logs.AT_THE_START)
+            logs.log_cause(tables, 0, min(pair), max(pair), logs.UNPROVEN, logs.AT_THE_START)
         return [self._watch()] if self._cars else []
 
     def wait_for_room(self, node: Node, tell: Callable[[Happening], None]) -> Process:

@@ -25,10 +25,11 @@ EVENTS = (
     "infeasible",
     "unproven",
     "sumo collision",
+    "stalled",
 )
 OVERTAKE, CONTACT, OFF_ROAD, FALLBACK, RECOVERED, DIED, OVERRUN, TIME_OUT = range(8)
 ENTERED, LEFT, VIOLATION, DIVERGED, START_NOT_CONVERGED, INFEASIBLE = range(8, 14)
-UNPROVEN, SUMO_COLLISION = range(14, len(EVENTS))
+UNPROVEN, SUMO_COLLISION, STALLED = range(14, len(EVENTS))
 _FIRST_ROWS = 256
 NOBODY = -1
 """The index of no agent. Logs hold index + 1, so it shows as 0, which tables leave empty."""
@@ -74,17 +75,32 @@ ROLE_COLUMNS = [
     *(Column(name, np.float64, "m") for name in ("stop", "low", "high")),
 ]
 _NO_CONSTRAINT = -1
-BREACHES = (
-    "too close at the start, for their speeds and the road's tightest bend",
-    "too close to stop, with no wall between them",
-    "too close to stop, and one has no shield",
-    "one braked harder than limits.acceleration",
-    "one is larger than declared",
-    "too fast for a bend",
-    "off the road",
+STALL_TIME = 30.0  # seconds
+STALLS = (
+    "behind a vehicle that stands",
+    "at the end of its lane",
+    "before a bend that it does not fit",
+    "waiting for a vehicle that it no longer hears",
+    "with a free road ahead",
 )
-"""Of the shield's assumptions. In a log's column of constraints they count down from −2."""
-AT_THE_START, NO_WALL, NO_SHIELD, HARD_BRAKING, TOO_LARGE, TOO_FAST, STRAYED = range(len(BREACHES))
+"""Why a car has stalled."""
+BREACHES = (
+    "too close at the start, for their speeds",
+    "too fast or too wide at the start, for a bend or the end of its lane",
+    "one was heard or seen too late to stop for it",
+    "one without a shield came too close from behind",
+    "one without a shield left its lane too close ahead",
+    "one braked harder than limits.acceleration, or reversed",
+    "one is larger than declared",
+    "it brakes less than shield.braking, or later than its speed_lag",
+    "it turns less than it is asked to, or is pushed aside by more than its margin",
+)
+"""Of the shield's assumptions."""
+CAUSES = (*STALLS, *BREACHES)
+"""In a log's column of constraints they count down from −2."""
+QUEUED, LANE_ENDS, TIGHT_BEND, SILENT_AHEAD, FREE_ROAD = range(len(STALLS))
+AT_THE_START, UNFIT_START, MET_LATE, FROM_BEHIND, CUT_IN = range(len(STALLS), len(STALLS) + 5)
+HARD_BRAKING, TOO_LARGE, WEAK_BRAKES, NO_GRIP = range(CUT_IN + 1, len(CAUSES))
 
 
 def event_columns(constraints: Sequence[str]) -> list[Column]:
@@ -175,9 +191,10 @@ def log_event(logs: Logs, now: int, agent: int, other: int, event: int) -> None:
 
 
 @compiled
-def log_unproven(logs: Logs, now: int, agent: int, other: int, breach: int) -> None:
+def log_cause(logs: Logs, now: int, agent: int, other: int, event: int, cause: int) -> None:
+    """An event with one of `CAUSES`."""
     row = new_row(logs.events, now, agent)
-    row[2], row[3], row[4] = other + 1, UNPROVEN, _NO_CONSTRAINT - 1 - breach
+    row[2], row[3], row[4] = other + 1, event, _NO_CONSTRAINT - 1 - cause
 
 
 @compiled

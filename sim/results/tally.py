@@ -20,7 +20,7 @@ from solvers.continuation import (
 
 _MOST_WARNINGS = 5
 _LASTING = (logs.CONTACT, logs.VIOLATION, logs.DIVERGED, logs.UNPROVEN)
-_ALARMING = (logs.UNPROVEN, logs.VIOLATION, logs.DIVERGED, logs.START_NOT_CONVERGED)
+_ALARMING = (logs.UNPROVEN, logs.VIOLATION, logs.DIVERGED, logs.START_NOT_CONVERGED, logs.STALLED)
 _IDENTITY = ("event", "agent", "other", "constraint")
 _EXPLANATIONS = {
     INFEASIBLE: "; it found no plan that keeps every constraint, and took the least violation",
@@ -79,6 +79,9 @@ class Tally:
         elif event == logs.UNPROVEN:
             message = f"unproven: at {time:g} s the shield's assumptions did not hold for {who}"
             message += f": {self._constraints[constraint]}"
+        elif event == logs.STALLED:
+            message = f"stalled: by {time:g} s agent {agent} had stood for {logs.STALL_TIME:g} s, "
+            message += self._constraints[constraint] + (f", agent {other}" if other else "")
         elif event == logs.DIVERGED:
             message = f"the plant of {who} has diverged by {time:g} s"
         else:

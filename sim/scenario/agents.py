@@ -31,8 +31,10 @@ from sim.scenario.fields import (
 )
 from sim.scenario.parameters import Constant, Parameter, TargetSpeed, TargetY, elements
 from sim.scenario.reads import checking
+from sim.scenario.road import RoadSettings
 
 _TRAFFIC_STREAM = 200
+_BEHIND, _LASTING = 10.0, 150.0  # metres of its lane that a drawn car has behind it, and ahead
 _CONTROLLED_ONLY = (
     *("model", "plant", "custom", "options", "plant_state", "plant_parameters"),
     *("plant_variables", "plant_starts"),
@@ -130,7 +132,7 @@ class TrafficSettings(Section):
     start: Position = 0.0
     seed: Annotated[Count, Field(ge=0)] | None = None
 
-    def generate(self, seed: int, lanes: int | None = None) -> list[AgentSettings]:
+    def generate(self, seed: int, road: RoadSettings | None = None) -> list[AgentSettings]:
         """The pack from back to front, each value drawn evenly from its range."""
         random = np.random.default_rng([seed if self.seed is None else self.seed, _TRAFFIC_STREAM])
         count = int(random.integers(*self.cars, endpoint=True))
@@ -140,8 +142,8 @@ class TrafficSettings(Section):
         if np.ptp(speeds) and self.faster_behind:
             speeds = np.sort(speeds)[::-1]
         across: list[dict[str, Any]] = (
-            [{"lane": lane} for lane in self._deal(places, lanes, random)]
-            if lanes
+            [{"lane": lane} for lane in self._deal(places, road, random)]
+            if road and road.lanes
             else [{"y": y} for y in random.uniform(*self.lateral, count).tolist()]
         )
         first, cars = self.start_speed, zip(places.tolist(), speeds.tolist(), across, strict=True)
@@ -149,14 +151,27 @@ class TrafficSettings(Section):
             return [AgentSettings(s=s, speed=speed, **place) for s, speed, place in cars]
         return [AgentSettings(s=s, speed=first, target_speed=v, **place) for s, v, place in cars]
 
-    def _deal(self, places: np.ndarray, lanes: int, random: np.random.Generator) -> list[int]:
+    def _deal(
+        self, places: np.ndarray, road: RoadSettings, random: np.random.Generator
+    ) -> list[int]:
         """A lane for each car, among those with room. If none has any, `places` are moved on."""
-        last, dealt = np.full(lanes, -np.inf), []
+        last, dealt = np.full(road.lanes or 0, -np.inf), []
         for car in range(len(places)):
             free_from = last + (self.lane_spacing if car else 0.0)
-            if free_from.min() > places[car]:
-                places[car:] = places[car:] - places[car] + free_from.min()
-            lane = int(random.choice(np.flatnonzero(free_from <= places[car])))
+            while not (free := _lasting(road, places[car], free_from <= places[car])).size:
+                later = free_from[free_from > places[car]]
+                place = later.min() if later.size else places[car] + _LASTING / 10
+                places[car:] = places[car:] - places[car] + place
+            lane = int(random.choice(free))
             last[lane] = places[car]
             dealt.append(lane + 1)
         return dealt
+
+
+def _lasting(road: RoadSettings, s: float, is_free: np.ndarray) -> np.ndarray:
+    """The indices of the free lanes that neither begin nor end close to a place."""
+    lanes = set((np.flatnonzero(is_free) + 1).tolist())
+    steps = (step for entry in road.lane_ranges for step in entry.bounds)
+    for place in (s - _BEHIND, *(step for step in steps if -_BEHIND < step - s < _LASTING)):
+        lanes &= set(road.lanes_at(place))
+    return np.array(sorted(lanes), np.int64) - 1

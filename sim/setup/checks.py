@@ -28,6 +28,12 @@ def check_fleet(fleet: Fleet) -> None:
             "controller.coupling_threshold must be below slack_weight / 0.01, or a constraint "
             "would be dropped where it is needed most"
         )
+    for number, entry in enumerate(fleet.scenario.road.lane_ranges if fleet.road.lap else (), 1):
+        for s in (s for s in entry.bounds if math.isfinite(s) and not 0 <= s <= fleet.road.lap):
+            raise ScenarioError(
+                f"road.lane_ranges.{number}: {s:g} m is not within the circuit's lap of "
+                f"{fleet.road.lap:.6g} m; a lane across the line needs two ranges"
+            )
     for spec in fleet.specs:
         _check_agent(fleet, spec)
     if fleet.on_road:
@@ -38,7 +44,8 @@ def _check_models(fleet: Fleet) -> None:
     scenario, first = fleet.scenario, fleet.specs[0]
     for spec in fleet.specs:
         model = spec.model
-        must_agree = any(model.margins[1:] + first.model.margins[1:]) or spec.on_road
+        must_agree = any(model.margins[1:] + first.model.margins[1:])
+        must_agree = must_agree or (spec.on_road and fleet.features.keeps_out)
         if spec.on_road != first.on_road or (must_agree and model.coupling != first.model.coupling):
             raise ScenarioError(
                 f"agents 1 and {spec.index + 1}: the models {first.model_name} and "
@@ -66,7 +73,8 @@ def _check_models(fleet: Fleet) -> None:
         raise ScenarioError(f"{key} is for road vehicles, and {first.model_name} is not one")
     is_seen = any(spec.custom for spec in fleet.specs)  # as `view.detections`
     senses = scenario.controller.sensor_range and not is_seen
-    if (scenario.controller.guard or senses) and fleet.features.keeps_out and not fleet.keeps_out:
+    needs_region = scenario.controller.guard or (senses and not scenario.controller.shield)
+    if needs_region and not fleet.keeps_out:
         raise ScenarioError("the guard and the sensor need the keep-out region of RoadVehicle")
 
 
@@ -100,6 +108,21 @@ def _check_agent(fleet: Fleet, spec: AgentSpec) -> None:
         )
     if full_width and abs(spec.start.get("y", 0.0)) + extent > full_width / 2:
         raise ScenarioError(f"{key} starts off the road, which is {full_width:g} m wide")
+    if road.lane_ranges:
+        _check_lane_exists(fleet, spec, extent, key)
+
+
+def _check_lane_exists(fleet: Fleet, spec: AgentSpec, extent: float, key: str) -> None:
+    road, lap, (s, y) = fleet.scenario.road, fleet.road.lap, spec.start_of(("s", "y"))
+    for place in (s, s - _size(spec)[0] / 2, s + _size(spec)[0] / 2):
+        lanes, room = road.lanes_at(place % lap if lap else place), road.lane_width / 2 - extent
+        for lane, side in ((lanes[0], -1), (lanes[-1], 1)):
+            if side * (y - road.middle_of(lane)) > room + 1e-9:
+                raise ScenarioError(
+                    f"{key} starts at s = {s:g} m, but by road.lane_ranges there is no lane "
+                    f"{spec.settings.lane or lane + side} at {place:g} m"
+                    + ("" if place == s else ", where its body reaches")
+                )
 
 
 def _check_schedule(fleet: Fleet, spec: AgentSpec, name: str, given: Schedule, key: str) -> None:

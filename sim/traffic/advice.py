@@ -64,6 +64,8 @@ def look_at_self(near: Nearby, car: Car, block: Block) -> None:
     parameters, places = block.parameters, car.places
     near.count, near.y, near.speed = 0, block.state[Y], max(block.state_rate[S], 0.0)
     near.length, near.width = parameters[places[LENGTH]], parameters[places[WIDTH]]
+    near.s, near.nose = block.state[S], near.length / 2
+    near.right = near.left = near.width / 2
     near.home, near.wanted = parameters[places[TARGET_Y]], parameters[places[TARGET_SPEED]]
 
 
@@ -83,6 +85,7 @@ def _note(
     near.count += 1
     row[lanes.APART], row[lanes.GAP] = apart, abs(apart) - half_length - near.length / 2
     row[lanes.SPEED], row[lanes.WANTED], row[lanes.MUST_FOLLOW] = speed, speed, False
+    row[lanes.IS_FIXED] = row[lanes.YIELDS] = False
     age = counted_age(assistant.guard, row[lanes.GAP], age)
     row[lanes.ROOM] = row[lanes.GAP] - speed * age + speed * speed / (2 * car.driver.braking)
     row[lanes.LOW] = row[lanes.CLAIM_LOW] = path[Y, 0] - half_width
@@ -91,10 +94,11 @@ def _note(
 
 
 @compiled_apart
-def think(near: Nearby, car: Car, s: float, cap: float, elapsed: float) -> None:
+def think(near: Nearby, car: Car, cap: float, elapsed: float) -> None:
     """Lower a cap on the speed for bends, and add what the driver makes of those nearby."""
-    car.cap = min(cap, profile_terms(car.bend_speeds, s)[0], NO_BOUND)
+    car.cap = min(cap, profile_terms(car.bend_speeds, near.s)[0], NO_BOUND)
     if car.keeps_lanes:
+        lanes.note_lane_ends(car.driver, near)
         car.shift = steer(car.driver, near, elapsed) - near.home
         car.cap, car.share = set_pace(car.driver, near, car.cap, elapsed), turning_share(near.speed)
 
@@ -155,7 +159,7 @@ def assist(
     cap = math.inf
     if assistant.is_guarded:
         cap = keep_distance(assistant.guard, problem, beliefs, near.length, near.width)
-    think(near, car, block.state[S], cap, elapsed)
+    think(near, car, cap, elapsed)
     _pass_on(car, block, car.cap)
 
 
@@ -204,7 +208,7 @@ def assist_all(
         if assistant.is_shielded:
             _lower_cap(car, block, cap)
         else:
-            think(near, car, block.state[S], cap, elapsed)
+            think(near, car, cap, elapsed)
             _pass_on(car, block, car.cap)
 
 

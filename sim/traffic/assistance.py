@@ -8,6 +8,7 @@ import numpy as np
 
 from sim.observations import Beliefs, Measurement, new_measurement
 from sim.scenario.controller import Limits
+from sim.scenario.driver import DriverSettings
 from sim.setup.fleet import Fleet
 from sim.setup.specification import AgentSpec
 from sim.traffic import advice
@@ -15,7 +16,8 @@ from sim.traffic.advice import Assistant, Car
 from sim.traffic.bends import NO_BENDS, bend_speeds
 from sim.traffic.fallback import MODE_SIZE, Fallback
 from sim.traffic.guard import Guard
-from sim.traffic.lanes import NEARBY_SIZE, Driver, Nearby
+from sim.traffic.lanes import Driver, new_nearby
+from sim.traffic.layout import make_layout
 from solvers.native import Floats1, Ints1, compiled
 from solvers.problem import Problem
 
@@ -23,8 +25,9 @@ _MOST_MODES = 256  # silent neighbours that one car remembers
 _BEND_SHARE = 0.72  # of the limits on turning; the rest is for steering within the bend
 _SHIELDED_BEND_SHARE = 0.6  # a little short of where the shield would step in
 _SURELY_HEARD, _SURELY_SEEN = 0.6, 0.8  # of the two ranges
-_BEND_BRAKING = 0.45  # of the limit
+_BEND_BRAKING, _BEND_COMFORT = 0.45, 0.75  # of the limit, and of what a driver finds comfortable
 _BEND_EARLY = 1.0  # seconds
+_RESPONSE = 0.4  # seconds by which the speed of a car under MPC trails its target, at least
 _NOTHING_SEEN = new_measurement((), 0)
 
 
@@ -49,7 +52,7 @@ class Assistance:
         self._guard = self._make_guard()
         self._seen_path = np.zeros(fleet.models[0].path_shape)
         count = len(fleet.specs) * self.is_used
-        self._nearby = Nearby(cars=np.zeros((count, NEARBY_SIZE)))
+        self._nearby = new_nearby(count, make_layout(scenario.road, fleet.road))
         sizes = [(v.parameter("length"), v.parameter("width")) for v in fleet.specs[:count]]
         self._sizes = np.array(sizes).reshape(-1, 2) / 2
         self._bend_speeds = functools.cache(self._make_bend_speeds)
@@ -69,6 +72,8 @@ class Assistance:
             return fields | {"assistant": self._assistant([self._car(spec)], self._idle.fallback)}
         settings, modes = self._scenario.guard, min(len(self._fleet.specs), _MOST_MODES)
         fallback, falls_back = self._idle.fallback, self._has_margins or self._fleet.sensor_range
+        # What is seen can stand in only for a path of the usual shape.
+        falls_back = falls_back and self._fleet.shared == ["s", "y"]
         if falls_back and (self._fleet.shares_plans or spec.custom):
             fallback = self._fallback(settings.silence, settings.blend, modes)
         if not self._is_advised:
@@ -109,25 +114,37 @@ class Assistance:
         scenario, names, speeds = self._scenario, list(spec.model.parameters), NO_BENDS
         limits, keeps_lanes = self._limits, scenario.keeps_lanes(spec.settings)
         braking = min(-spec.parameter("min_acceleration"), -limits.acceleration[0])
+        manners = scenario.driver if keeps_lanes else DriverSettings()
         if scenario.lateral_limit and spec.is_controlled:
             turning = map(spec.parameter, ("max_lateral_acceleration", "max_yaw_rate"))
-            speeds = self._bend_speeds(*turning, braking, spec.parameter("width"))
+            easing = _BEND_BRAKING * braking
+            easing = min(easing, _BEND_COMFORT * manners.braking) if keeps_lanes else easing
+            speeds = self._bend_speeds(*turning, easing, spec.parameter("width"))
         changes_lanes = keeps_lanes and scenario.controller.lane_changes
         if changes_lanes is None:
             changes_lanes = spec.settings.lane is not None or not scenario.road.lanes
         reads_only_targets = bool(spec.custom) or "speed_cap" not in spec.model.used_parameters
+        steers = len(spec.model.inputs) > 1
+        counted = scenario.counted_braking if scenario.controller.shield else 0.0
         return Car(
             places=np.array([names.index(name) for name in advice.PARAMETERS], np.int64),
             bend_speeds=speeds,
             keeps_lanes=keeps_lanes,
             reads_only_targets=reads_only_targets,
             driver=Driver(
-                changes_lanes=changes_lanes,
+                changes_lanes=changes_lanes and steers,
+                merges=steers and bool(scenario.road.lane_ranges),
                 is_shielded=scenario.controller.shield,
                 lane_width=scenario.road.lane_width if keeps_lanes else 0.0,
                 half_road=scenario.road.half_width,
                 has_markings=bool(scenario.road.lanes),
                 braking=braking,
+                counted_braking=counted * braking / -limits.acceleration[0],
+                time_gap=manners.time_gap,
+                standstill_gap=manners.standstill_gap,
+                comfort=min(manners.braking, braking),
+                interval=manners.lane_change_interval,
+                lead=0.0 if spec.custom else _RESPONSE,
                 acceleration=min(spec.parameter("max_acceleration"), limits.acceleration[1]),
             ),
         )
@@ -138,7 +155,7 @@ class Assistance:
         offset = max((self._scenario.road.full_width or 0.0) - width, 0.0) / 2
         share = _SHIELDED_BEND_SHARE if self._scenario.controller.shield else _BEND_SHARE
         turning = share * lateral, share * yaw_rate
-        return bend_speeds(self._fleet.road, offset, *turning, _BEND_BRAKING * braking, _BEND_EARLY)
+        return bend_speeds(self._fleet.road, offset, *turning, braking, _BEND_EARLY)
 
     def _fallback(self, silence: float, blend: float, modes: int) -> Fallback:
         return Fallback(

@@ -9,6 +9,7 @@ from vehicles.road import Road
 NO_BENDS = np.array([0.0, 1.0, NO_BOUND, NO_BOUND])
 _FASTEST = 150.0  # m/s; an open road's table begins far enough back for this
 _MOST_LEAD = 20_000  # stations
+_EARLY_STEPS = 8
 
 
 def bend_speeds(
@@ -27,12 +28,14 @@ def bend_speeds(
     shortened = np.maximum(1.0 - bends * offset, 0.05)  # the way along the inside of a bend
     bends = np.maximum(bends / shortened, 1e-12)
     speeds = np.minimum(np.sqrt(lateral / bends), yaw_rate / bends).clip(max=_FASTEST)
+    limits, stations = speeds.copy(), np.arange(len(speeds))
+    for share in np.linspace(0.0, 1.0, _EARLY_STEPS + 1)[1:]:
+        earlier = stations - np.round(share * early * limits / road.spacing).astype(int)
+        np.minimum.at(speeds, earlier.clip(min=0), limits)
     # v(s)² = min over later s′ of v(s′)² + 2 b (s′ − s)
     spent = 2 * braking * road.spacing * np.cumsum(shortened)
     squares = np.minimum.accumulate((speeds**2 + spent)[::-1])[::-1] - spent
-    speeds, places = np.sqrt(squares), road.spacing * np.arange(len(squares))
-    reached = np.minimum.accumulate((places - early * speeds)[::-1])[::-1]
-    speeds = np.minimum(speeds, np.interp(places, reached, speeds))
+    speeds = np.sqrt(squares)
     if road.lap:
         count = len(speeds) // 3
         return np.array([road.start, -road.spacing, *speeds[count : 2 * count], speeds[count]])

@@ -12,6 +12,8 @@ from sim.setup.fleet import Fleet
 from sim.setup.schedules import Schedule
 from sim.setup.specification import AgentSpec
 from sim.traffic.judging import Traffic, lay_out, show, watch
+from sim.traffic.layout import make_layout
+from sim.traffic.measures import FIGURES, figures_of, make_measures
 from solvers.native import Ints1
 from vehicles.plant import Plant
 
@@ -40,9 +42,12 @@ class Ground:
     def build(self, plants: Sequence[Plant], tables: logs.Logs) -> Traffic:
         fleet, count = self._fleet, len(plants)
         abreast = count, min(count, max(_ABREAST_IN_ALL // count, _ABREAST_OF_EACH))
+        layout = make_layout(fleet.scenario.road, fleet.road)
         self._traffic = Traffic(
             road=fleet.road,
             half_road=fleet.scenario.road.half_width,
+            layout=layout,
+            measures=make_measures(fleet, layout, tables),
             plants=list(plants),
             controlled=np.array([spec.is_controlled for spec in fleet.specs], np.int64),
             logs=tables,
@@ -86,7 +91,7 @@ class Ground:
         `entries` has the second at which each that had to wait entered, or NaN if it never did.
         """
         names = "overtakes", "peak_lateral", "off_road", "progress", "peak_lateral_acceleration"
-        return dict.fromkeys((*names, "unproven"))
+        return dict.fromkeys((*names, "unproven", "stalled", *FIGURES))
 
 
 class RoadGround(Ground):
@@ -125,6 +130,8 @@ class RoadGround(Ground):
             "progress": self._progress(now, entries),
             "peak_lateral_acceleration": self._traffic.peak_lateral_acceleration,
             "unproven": events[logs.UNPROVEN] if self._fleet.scenario.controller.shield else None,
+            "stalled": events[logs.STALLED],
+            **figures_of(self._traffic.measures),
         }
 
     def _progress(self, now: int, entries: Mapping[int, float]) -> float | None:

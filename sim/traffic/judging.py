@@ -4,6 +4,8 @@ import math
 
 from sim.clock import NEVER
 from sim.results.logs import NOBODY, OFF_ROAD, OVERTAKE, Logs, log_event
+from sim.traffic.layout import Layout, edges_over
+from sim.traffic.measures import Measures, take_measures
 from solvers.elementary import cosine, profile_terms, sine
 from solvers.native import (
     Floats1,
@@ -36,6 +38,7 @@ LEAD = 1.0  # metres by which a car must be ahead to lead another
 _ALONG, _ACROSS, _HEADING = range(3)
 _SHORTEST_BEND = 1e-5  # seconds; over less, a second derivative is mostly rounding
 _STRAIGHT = 1e-7  # 1/m
+_SIDE_POINTS = 17
 
 
 class Traffic(Struct):
@@ -43,6 +46,8 @@ class Traffic(Struct):
 
     road: Road
     half_road: float
+    layout: Layout
+    measures: Measures
     plants: list[Plant]
     controlled: Ints1
     logs: Logs
@@ -86,9 +91,13 @@ def watch(traffic: Traffic, since: int, now: int) -> None:
         for number in range(plant.track.count if traffic.controlled[index] else 0):
             _watch_edges(traffic, index, number)
             _watch_acceleration(traffic, piece_of(plant.track, number), plant.track.sampled)
+        if traffic.layout.sections.shape[0] > 1 and traffic.controlled[index]:
+            _watch_lane_ends(traffic, index, now)
         before[index], along[index] = along[index], plant.state[_ALONG]
         farthest = max(farthest, along[index] - before[index])
     sort_by(order, traffic.count, along)
+    if traffic.count and now >= traffic.measures.due:
+        take_measures(traffic.measures, traffic.plants, order[: traffic.count], now)
     for position in range(traffic.count):
         behind = order[position]
         traffic.place[behind] = position
@@ -187,6 +196,32 @@ def _watch_edges(traffic: Traffic, index: int, number: int) -> None:
             start, outside = (start, time) if is_outside else (time, outside)
         traffic.left_road[index] = 1
         log_event(traffic.logs, track.origin + int(outside * SECOND), index, NOBODY, OFF_ROAD)
+
+
+@compiled
+def _watch_lane_ends(traffic: Traffic, index: int, now: int) -> None:
+    """Whether a point on either side of a car is where a lane is missing."""
+    plant, layout = traffic.plants[index], traffic.layout
+    s, y, heading = plant.state[_ALONG], plant.state[_ACROSS], plant.state[_HEADING]
+    length, width = plant.track.size[0], plant.track.size[1]
+    low, high = edges_over(layout, s - length - width, s + length + width)
+    if traffic.left_road[index] or high - low == 2 * traffic.half_road:
+        return
+    bend, forward, aside = (
+        profile_terms(traffic.road.curvature, s)[0],
+        cosine(heading),
+        sine(heading),
+    )
+    for point in range(2 * _SIDE_POINTS):
+        along, across = length * (point // 2 / (_SIDE_POINTS - 1) - 0.5), width * (point % 2 - 0.5)
+        ahead, offset = along * forward - across * aside, y + along * aside + across * forward
+        place = s + ahead / (1.0 - bend * offset)
+        low, high = edges_over(layout, place, place)
+        is_narrower = high - low < 2 * traffic.half_road
+        if is_narrower and not low <= offset - bend * ahead * (place - s) / 2 <= high:
+            traffic.left_road[index] = 1
+            log_event(traffic.logs, now, index, NOBODY, OFF_ROAD)
+            return
 
 
 @compiled

@@ -95,7 +95,7 @@ class ShieldFilter:
         while rows := protect.unchecked(state, shield, outbox, measurement, inbox, holds):
             neighbours.make_room(state, inbox)
             self._make_room(rows)
-            reserve(outbox, 2 * WORD + encoding.largest.unchecked(shield.peers.count + rows))
+            reserve(outbox, 2 * WORD + encoding.LARGEST_BODY)
 
 
 @compiled
@@ -176,7 +176,7 @@ def protect(
     rows = _ROWS_PER_VEHICLE * rows + 2 * peers.count if peers.lap > 0.0 else rows
     if peers.count + rows > peers.rows.shape[0] or not receive(agent, inbox, now):
         return rows
-    if not has_room(outbox, 2 * WORD + encoding.largest(peers.count + rows)):
+    if not has_room(outbox, 2 * WORD + encoding.LARGEST_BODY):
         return rows
     _take_parameters(shield, agent, measurement)
     elapsed = filtering.measure(shield, measurement)
@@ -185,7 +185,9 @@ def protect(
     wanted = measurement.inputs if holds else block.applied
     filtering.let_through(shield, measurement, wanted, elapsed)
     if agent.tube.is_on:
-        change = abs(shield.inputs[0] - block.applied[0]) + abs(shield.inputs[1] - block.applied[1])
+        change = 0.0
+        for i in range(shield.inputs.size):
+            change += abs(shield.inputs[i] - block.applied[i])
         if change > _ROUNDING:
             recentre(agent.tube.tubes[0], measurement, shield.inputs)
     if shield.has_radio and now >= shield.next_message:

@@ -75,6 +75,8 @@ class Door:
         count, rest = divmod(len(body) - encoding.STATEMENT_BYTES, encoding.AGREEMENT_BYTES)
         if count < 0 or rest:
             return TOO_SHORT
+        if count > encoding.MOST_AGREEMENTS:
+            return TOO_LONG
         statement = np.frombuffer(body, encoding.STATEMENT, 1)
         agreements = np.frombuffer(body, encoding.AGREEMENT, count, encoding.STATEMENT_BYTES)
         if not _are_finite(*statement[0], agreements["wall"]):

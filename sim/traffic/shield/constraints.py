@@ -4,6 +4,8 @@ import math
 
 from sim import observations
 from sim.observations import Measurement
+from sim.traffic.layout import edges_over, lane_end, stretch_over
+from sim.traffic.shield.envelope import SIDE_MARGIN, foresight, swept
 from sim.traffic.shield.peers import (
     ACROSS_ERROR,
     AGE,
@@ -128,6 +130,17 @@ def note_leaving(shield: Shield, other: int, time: float) -> None:
         place += 1
 
 
+@compiled
+def reckon_sight(shield: Shield) -> None:
+    """How far along the road the sensor is sure to see."""
+    car, reach = shield.envelope, shield.sensor_range
+    layout = car.terms.layout
+    stretch = stretch_over(layout, car.tail, car.s + reach + shield.longest)
+    along = math.sqrt(reach * reach - min(2 * layout.half_road, reach / 2) ** 2) / (1.0 + stretch)
+    span = shield.longest / (2 * (1.0 - stretch))
+    shield.sensor_reach = along - span - 2 * shield.sensor_errors[0]
+
+
 @compiled_apart
 def look(shield: Shield, measurement: Measurement) -> None:
     """Take in what the sensor sees. What it does not see ahead is beyond its reach."""
@@ -215,20 +228,50 @@ def _pass_or_follow(shield: Shield, row: Floats1) -> None:
         agree(row, WALL, 0.0, LEFT if is_left else RIGHT, row[HIGH] if is_left else row[LOW])
 
 
+@compiled
+def _fits_until(shield: Shield, end: float) -> bool:
+    """Whether it could hold its line between its walls, in the bends up to a place."""
+    car = shield.envelope
+    right, left = swept(car, car.tail, end)
+    now_right, now_left = swept(car, car.tail, car.nose)
+    spare = car.half_width - SIDE_MARGIN * car.width / 2
+    is_over = right > now_right and car.low + car.right - spare - right < shield.low
+    return not (is_over or (left > now_left and car.high - car.left + spare + left > shield.high))
+
+
+@compiled
+def _first_misfit(shield: Shield) -> float:
+    """The place ahead from which a bend would swing the car's body over a wall or an edge."""
+    car = shield.envelope
+    near, far = car.nose, foresight(car)
+    if car.terms.stretch == 0.0 or _fits_until(shield, far):
+        return math.inf
+    while far - near > car.length / 256:
+        middle = (near + far) / 2
+        near, far = (middle, far) if _fits_until(shield, middle) else (near, middle)
+    return near
+
+
 @compiled_apart
 def gather_constraints(shield: Shield) -> None:
     """The nearest point to stop behind, and the nearest walls."""
-    peers, car = shield.peers, shield.envelope
+    peers, car, layout = shield.peers, shield.envelope, shield.envelope.terms.layout
     bound = car.s + shield.sensor_reach if shield.sensor_range > 0.0 else math.inf
-    low, high = -car.terms.half_road, car.terms.half_road
+    # It stops before the end of a lane that it is in, and keeps out of one that it has left.
+    spare = SIDE_MARGIN * car.width / 2
+    end = lane_end(layout, car.s, car.low + spare, car.high - spare)
+    low, high = edges_over(layout, car.tail, min(car.horizon, end - spare))
+    shield.holder = -1
     for place in range(peers.count):
         row = peers.rows[place]
         if row[STATE] != AWAKE:
             continue
         if not row[IS_SHIELDED]:
             _pass_or_follow(shield, row)
-        if must_follow(row):
-            bound = min(bound, row[STOP])
+        if must_follow(row) and row[STOP] < bound:
+            bound, shield.holder = row[STOP], place
         least, most = corridor(row)
         low, high = max(low, least), min(high, most)
-    shield.bound, shield.low, shield.high = bound, low, high
+    shield.low, shield.high = low, high
+    shield.road_bound = min(end, _first_misfit(shield))
+    shield.bound = min(bound, shield.road_bound)

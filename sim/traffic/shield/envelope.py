@@ -8,6 +8,7 @@ A lag τ is taken out by looking at x + τẋ: that follows the input without de
 
 import math
 
+from sim.traffic.layout import Layout, bends_over, bulge, stretch_over
 from solvers.elementary import cosine, profile_terms
 from solvers.native import Floats1, Struct, compiled, compiled_apart
 
@@ -17,6 +18,9 @@ _SLACK = 1.2  # by which others allow a car to exceed its limits on heading
 _STRAIGHTENING = 0.3  # seconds
 _APPROACH = 0.25  # seconds in which the settling line may close in on a wall
 _CRAWL = 1e-3  # m/s
+SIDE_MARGIN = 0.075  # of a car's width, on each side
+_TAIL_SWING = 0.02  # metres in each metre, where a car must steer away from a wall that it is at
+_GENTLY = 0.25  # of its braking, with which it looks ahead for the width that it will need
 
 
 class Assumptions(Struct):
@@ -24,9 +28,8 @@ class Assumptions(Struct):
 
     braking: float  # nobody brakes harder
     curvature: Floats1
-    sharpest: float  # the road's largest curvature
-    half_road: float
-    stretch: float  # the most by which 1 − κy differs from 1
+    layout: Layout
+    stretch: float  # the most by which 1 − κy differs from 1, anywhere
     lap: float
 
 
@@ -39,7 +42,8 @@ class Envelope(Struct):
     top_speed: float
     lateral_acceleration: float
     yaw_rate: float
-    tightest: float  # the curvature of its tightest turn
+    full_lock: float  # the curvature of its tightest turn
+    is_steered: bool  # or else that is to the road, and not in the plane
     bend_speeds: Floats1
     speed_lag: float
     turning_lag: float
@@ -65,7 +69,14 @@ class Envelope(Struct):
     course: float = 0.0  # the angle of its way to the road,
     angle: float = 0.0  # and that without the lag
     line: float = 0.0  # where its centre would settle
-    half_width: float = 0.0  # with all margins
+    horizon: float = 0.0  # how far its nose can get, if it brakes from the next sample on
+    stretch: float = 0.0  # the most by which 1 − κy differs from 1 up to there
+    tightest: float = 0.0  # the curvature that the bends leave it to steer with
+    half_width: float = 0.0  # with the margins of a straight road
+    right: float = 0.0  # and with those of the bends in which it may stop,
+    left: float = 0.0
+    right_ahead: float = 0.0  # or that it is coming to
+    left_ahead: float = 0.0
     low: float = 0.0
     high: float = 0.0
     nose: float = 0.0
@@ -75,13 +86,22 @@ class Envelope(Struct):
 
 
 @compiled
-def half_span(terms: Assumptions, length: float, width: float) -> float:
+def half_span(stretch: float, length: float, width: float) -> float:
     """The most by which a corner can be ahead of the centre or behind it, in s."""
-    return math.sqrt(length * length + width * width) / (2 * (1.0 - terms.stretch))
+    return math.sqrt(length * length + width * width) / (2 * (1.0 - stretch))
 
 
 @compiled
-def least_stopping(terms: Assumptions, speed: float) -> float:
+def stretch_ahead(terms: Assumptions, s: float, size: float, way: float) -> float:
+    """The stretch under a body, at most `size` from corner to corner, over its next `way`."""
+    if terms.stretch == 0.0:
+        return 0.0
+    most = 1.0 / (1.0 - terms.stretch)
+    return stretch_over(terms.layout, s - most * size / 2, s + most * (size / 2 + way))
+
+
+@compiled
+def least_stopping(terms: Assumptions, stretch: float, speed: float) -> float:
     """The least s in which any car stops from a speed, however it steers within its limits."""
     heading, sideways, square = _SLACK * MOST_HEADING, _SLACK * MOST_SIDEWAYS, speed * speed
     if speed <= 0.0:
@@ -90,7 +110,7 @@ def least_stopping(terms: Assumptions, speed: float) -> float:
     lost = heading * heading * square / 2
     if speed * heading > sideways:
         lost = sideways * sideways * (0.5 + math.log(speed * heading / sideways))
-    return (square - lost) / (2 * terms.braking * (1.0 + terms.stretch))
+    return (square - lost) / (2 * terms.braking * (1.0 + stretch))
 
 
 @compiled
@@ -119,37 +139,74 @@ def _eventual_speed(car: Envelope) -> float:
     return max(car.speed + car.speed_noise + car.speed_lag * car.traction, 0.0)
 
 
+@compiled
+def swept(car: Envelope, start: float, end: float) -> tuple[float, float]:
+    """What the bends between two places add to its width, on the right and on the left.
+
+    The ends of the body stand out on the outside, and it stands at an angle to its way.
+    """
+    layout = car.terms.layout
+    left, right = bends_over(layout, start, end)
+    bend = max(left, right)
+    if bend == 0.0:
+        return 0.0, 0.0
+    # The angle is (rear_axle − rear_slip V²) κ, whose two terms have opposite signs.
+    slip = car.rear_slip * min(car.top_speed**2 * bend, car.lateral_acceleration)
+    skew = car.length / 2 * max(bend * car.rear_axle, slip) / (1.0 - bend * layout.half_road)
+    return skew + bulge(layout, car.length, left), skew + bulge(layout, car.length, right)
+
+
+@compiled
+def _survey_along(car: Envelope) -> None:
+    terms, speed = car.terms, max(car.speed, 0.0)
+    way = car.speed_lag * (speed + car.speed_noise) + _eventual_speed(car) ** 2 / (2 * car.braking)
+    gain = car.acceleration * car.period
+    step = (_eventual_speed(car) + gain) * (car.period + gain / car.braking) + gain * car.speed_lag
+    size = 1.25 * car.length + car.width + 2 * car.along_noise
+    car.stretch = stretch_ahead(terms, car.s, size, way + step)
+    span = half_span(car.stretch, car.length, car.width) + car.along_noise
+    car.tail, car.nose = car.s - span, car.s + span + car.length / 8
+    car.tail_stop = car.tail + least_stopping(terms, car.stretch, car.speed - car.speed_noise)
+    car.nose_stop = car.nose + way / (1.0 - car.stretch)
+    car.horizon = car.nose_stop + step / (1.0 - car.stretch)
+    car.tightest = car.full_lock
+    if car.is_steered and car.stretch > 0.0:
+        bend = car.stretch / terms.layout.half_road / (1.0 - car.stretch)
+        car.tightest = max(car.full_lock - bend, car.full_lock / 10)
+
+
+@compiled
+def foresight(car: Envelope) -> float:
+    """The place up to which it gets ready for bends."""
+    return car.horizon + 4 * car.length + car.speed**2 / (2 * _GENTLY * car.braking)
+
+
 @compiled_apart
 def survey(car: Envelope) -> None:
     """Work out the envelope from what has been measured."""
     terms, speed, half_length = car.terms, max(car.speed, 0.0), car.length / 2
+    _survey_along(car)
     slip = car.rear_axle - car.rear_slip * speed * speed
     car.course = car.heading + slip * profile_terms(terms.curvature, car.s)[0]
     car.angle = car.course + car.turning_lag * (car.turning - _road_turning(car, 0.0, speed))
     lever, (linear, square) = _lever(car, speed), _drift(car, speed)
     car.line = car.y + lever * car.course + (linear + square * abs(car.angle)) * car.angle
-    # In a bend the corners stick out, and the car stands at an angle to its way.
-    skew = terms.sharpest * car.rear_axle
-    skew += car.rear_slip * car.lateral_acceleration if terms.sharpest > 0.0 else 0.0
-    bulge = half_length * (terms.sharpest * half_length / (2 * (1.0 - terms.stretch)) + skew)
     noise = car.across_noise + car.heading_noise * (lever + linear)
-    car.half_width = 0.575 * car.width + bulge + noise
+    car.half_width = (0.5 + SIDE_MARGIN) * car.width + noise
+    right, left = swept(car, car.tail, car.nose_stop)
+    car.right, car.left = car.half_width + right, car.half_width + left
+    right, left = swept(car, car.tail, foresight(car))
+    car.right_ahead, car.left_ahead = car.half_width + right, car.half_width + left
     corner = half_length * abs(car.course)
-    car.low = min(car.y - corner, car.line) - car.half_width
-    car.high = max(car.y + corner, car.line) + car.half_width
-
-    span = half_span(terms, car.length, car.width) + car.along_noise
-    car.tail, car.nose = car.s - span, car.s + span + car.length / 8
-    car.tail_stop = car.tail + least_stopping(terms, car.speed - car.speed_noise)
-    way = car.speed_lag * (speed + car.speed_noise) + _eventual_speed(car) ** 2 / (2 * car.braking)
-    car.nose_stop = car.nose + way / (1.0 - terms.stretch)
+    car.low = min(car.y - corner, car.line) - car.right
+    car.high = max(car.y + corner, car.line) + car.left
 
 
 @compiled
 def speed_within(car: Envelope, room: float) -> float:
     """The highest speed at the next sample from which the nose stops within `room`."""
     eventual, share = _eventual_speed(car), 1.0 if car.speed_jumps else 0.5
-    way = room * (1.0 - car.terms.stretch) - car.speed_lag * (car.speed + car.speed_noise)
+    way = room * (1.0 - car.stretch) - car.speed_lag * (car.speed + car.speed_noise)
     way, lag = way - (1.0 - share) * car.period * eventual, share * car.period * car.braking
     return math.sqrt(lag * lag + 2 * car.braking * max(way, 0.0)) - lag
 
@@ -175,6 +232,12 @@ def _angle_for(car: Envelope, line: float, speed: float) -> float:
     return 2 * left / (linear + math.sqrt(linear * linear + 4 * square * abs(left)))
 
 
+@compiled
+def approach_share(car: Envelope) -> float:
+    """Of its distance to a wall, by which the settling line may close in within a sample."""
+    return car.period / max(_APPROACH, 1.5 * car.period)
+
+
 @compiled_apart
 def limit_turning(
     car: Envelope, wanted: float, speed: float, low: float, high: float
@@ -185,11 +248,7 @@ def limit_turning(
     gives the settling line that results.
     """
     period, angle, line = car.period, car.angle, car.line
-    share, low, high = (
-        period / max(_APPROACH, 1.5 * period),
-        low + car.half_width,
-        high - car.half_width,
-    )
+    share, low, high = approach_share(car), low + car.right, high - car.left
     if low > high:
         low = high = (low + high) / 2
     low, high = max(low, line - 1e3), min(high, line + 1e3)
@@ -212,8 +271,12 @@ def limit_turning(
         least, angle - turn, min(angle + (step - share * (high - tail)) / overhang, straightened)
     )
     result = min(max(result, least), most)
-    result = min(result, _angle_for(car, line + share * (high - line), speed))
-    result = max(result, _angle_for(car, line + share * (low - line), speed))
+    # Back from beyond a wall, it steers no faster than its tail lets it.
+    swing = _TAIL_SWING * mean_speed * period
+    least = min(angle + (step - max(share * (high - tail), swing)) / overhang, straightened)
+    most = max(angle + (step + max(share * (tail - low), swing)) / overhang, straightened)
+    result = min(result, max(_angle_for(car, line + share * (high - line), speed), least))
+    result = max(result, min(_angle_for(car, line + share * (low - line), speed), most))
 
     change = min(max(result - angle, -turn), turn)
     # Under a held steering angle, the car turns fastest where it drives fastest.

@@ -5,8 +5,14 @@ import math
 from sim.observations import Measurement
 from sim.traffic.advice import LENGTH, TARGET_SPEED, WIDTH
 from sim.traffic.lanes import GENTLE
-from sim.traffic.shield.constraints import gather_constraints, look
-from sim.traffic.shield.envelope import limit_acceleration, limit_turning, pass_time, survey
+from sim.traffic.shield.constraints import gather_constraints, look, reckon_sight
+from sim.traffic.shield.envelope import (
+    approach_share,
+    limit_acceleration,
+    limit_turning,
+    pass_time,
+    survey,
+)
 from sim.traffic.shield.liveness import brief_driver, keep_agreements, leashed_speed, state_wish
 from sim.traffic.shield.peers import HIGH, LOW, NOSE_STOP, WANTED, state_own
 from sim.traffic.shield.state import Controls, Shield
@@ -17,7 +23,8 @@ _CRAWL = 1e-3  # m/s
 
 
 @compiled
-def _yaw_rate(controls: Controls, turn: float, speed: float) -> float:
+def _yaw_rate(controls: Controls, inputs: Floats1, speed: float) -> float:
+    turn = inputs[controls.turn] if controls.turn >= 0 else 0.0
     if controls.wheelbase == 0.0:
         return turn
     return speed * math.tan(turn) / (controls.wheelbase + controls.understeer * speed * speed)
@@ -48,9 +55,14 @@ def measure(shield: Shield, measurement: Measurement) -> float:
         shield.held_for = elapsed
     if elapsed == math.inf:
         shield.acceleration = 0.0 if is_input else measurement.inputs[controls.drive]
-        shield.yaw_rate = _yaw_rate(controls, measurement.inputs[controls.turn], car.speed)
+        shield.yaw_rate = _yaw_rate(controls, measurement.inputs, car.speed)
     pass_time(car, shield.acceleration, shield.yaw_rate, elapsed)
     survey(car)
+    shield.peers.time = now
+    if shield.sensor_range > 0.0:
+        reckon_sight(shield)
+    if 0.0 < elapsed < math.inf and abs(shield.settling_line) < math.inf:
+        shield.slip += car.line - shield.settling_line - approach_share(car) * shield.slip
     state_own(car, shield.own)
     shield.own[WANTED] = 0.0 if shield.is_alone else parameters[TARGET_SPEED]
     state_wish(shield)
@@ -62,8 +74,8 @@ def allow_for_holding(shield: Shield, seconds: float) -> None:
     """Make the statement hold until the next instant, for a car that may be introduced by then."""
     car, own = shield.envelope, shield.own
     gain = max(shield.acceleration, 0.0) * seconds
-    way = (max(car.speed, 0.0) + gain) * seconds / (1.0 - car.terms.stretch)
-    own[NOSE_STOP] += way + gain * (car.speed + gain) / (car.braking * (1.0 - car.terms.stretch))
+    way = (max(car.speed, 0.0) + gain) * seconds / (1.0 - car.stretch)
+    own[NOSE_STOP] += way + gain * (car.speed + gain) / (car.braking * (1.0 - car.stretch))
 
 
 @compiled
@@ -72,6 +84,22 @@ def appear(shield: Shield, measurement: Measurement) -> None:
     shield.time = -math.inf
     measure(shield, measurement)
     allow_for_holding(shield, shield.first_wait)
+
+
+@compiled
+def _steer(shield: Shield, wanted: Floats1, speed: float) -> float:
+    """Filter the turning, for this speed at the next sample. Returns the settling line."""
+    car, controls = shield.envelope, shield.controls
+    mean = speed if car.speed_jumps else (speed + max(car.speed, 0.0)) / 2
+    turning = math.nan if shield.is_alone else _yaw_rate(controls, wanted, mean)
+    yaw_rate, line = limit_turning(car, turning, speed, shield.low, shield.high)
+    shield.inputs[controls.turn] = _turn_input(controls, yaw_rate, mean)
+    shield.yaw_rate = _yaw_rate(controls, shield.inputs, mean)
+    refused = 0.0 if shield.is_alone else (turning - yaw_rate) * mean
+    is_at_wall = min(car.low - shield.low, shield.high - car.high) < car.width / 8
+    if shield.car.reads_only_targets and abs(refused) > _URGENT and is_at_wall:
+        shield.urge, shield.urged_at = math.copysign(1.0, refused), shield.time
+    return line
 
 
 @compiled_apart
@@ -92,22 +120,13 @@ def let_through(shield: Shield, measurement: Measurement, wanted: Floats1, elaps
         # Or it would brake harder than others expect.
         acceleration = max(acceleration, -car.hardest_braking * shield.held_for / car.period)
     speed = max(car.speed + acceleration * car.period, 0.0)
-    mean = speed if car.speed_jumps else (speed + max(car.speed, 0.0)) / 2
-    turning = math.nan if shield.is_alone else _yaw_rate(controls, wanted[controls.turn], mean)
-    yaw_rate, line = limit_turning(car, turning, speed, shield.low, shield.high)
+    shield.inputs[controls.drive] = speed if car.speed_jumps else acceleration
+    shield.acceleration, shield.acted_at = acceleration, shield.time
+    line = _steer(shield, wanted, speed) if controls.turn >= 0 else car.line
 
-    inputs, shield.acted_at = shield.inputs, shield.time
-    inputs[controls.drive] = speed if car.speed_jumps else acceleration
-    inputs[controls.turn] = _turn_input(controls, yaw_rate, mean)
-    shield.acceleration = acceleration
-    shield.yaw_rate = _yaw_rate(controls, inputs[controls.turn], mean)
-    refused = 0.0 if shield.is_alone else (turning - yaw_rate) * mean
-    is_at_wall = min(car.low - shield.low, shield.high - car.high) < car.width / 8
-    if shield.car.reads_only_targets and abs(refused) > _URGENT and is_at_wall:
-        shield.urge, shield.urged_at = math.copysign(1.0, refused), shield.time
-
-    own[LOW] = min(own[LOW], line - car.half_width)
-    own[HIGH] = max(own[HIGH], line + car.half_width)
+    own[LOW] = min(own[LOW], line - car.right)
+    own[HIGH] = max(own[HIGH], line + car.left)
+    shield.settling_line = line
     allow_for_holding(shield, car.period)
     if not shield.is_alone:
         brief_driver(shield, min(elapsed, car.period))

@@ -34,8 +34,9 @@ class Introductions:
         self, fleet: Fleet, terms: Assumptions, shields: Mapping[int, Shield], sight: Sight
     ) -> None:
         self._fleet, self._terms, self._shields, self._sight = fleet, terms, shields, sight
-        self._range = max(fleet.radio_range, fleet.sensor_range)
-        self.walls = ASK_WITHIN * min(fleet.radio_range, 0.8 * (terms.lap or math.inf))
+        reach = max((shield.radio_range for shield in shields.values()), default=0.0)
+        self._range = max(reach, fleet.sensor_range)
+        self.walls = ASK_WITHIN * min(reach, 0.8 * (terms.lap or math.inf))
         self.too_close: list[tuple[int, int]] = []
 
     def at_start(self, present: Sequence[int]) -> Iterator[tuple[int, Floats2]]:

@@ -5,7 +5,8 @@ On a circuit each lap's copy of a vehicle has a row. Rows are in the order of ve
 
 import math
 
-from sim.traffic.shield.envelope import Envelope, half_span, least_stopping
+from sim.traffic.layout import bends_over, bulge
+from sim.traffic.shield.envelope import Envelope, half_span, least_stopping, stretch_ahead
 from sim.traffic.shield.protocol import AGREEMENT_SIZE, FOLLOW, LEAD, ROLE, agree
 from solvers.native import Floats1, Floats2, Struct, compiled, compiled_apart
 from vehicles.footprints import half_extents
@@ -22,7 +23,10 @@ OTHER, LAP, IS_SHIELDED, STATE, NEWEST, HEARD_AT, HEARD_FROM, AGE, SEEN_AT, GONE
 """NEWEST is the stamp of its last message. That came at this car's time HEARD_AT and place
 HEARD_FROM, and had this AGE if the clocks are right. By its notice it will be GONE_AT this
 car's time."""
-ROW_SIZE = GONE_AT + 1
+MET_AT, TOLD, NEWS_AT = range(GONE_AT + 1, GONE_AT + 4)
+"""It has been known without a break since MET_AT. TOLD sums up the agreement as it was at this
+car's last message, and NEWS_AT is when the other last had something to learn of it."""
+ROW_SIZE = NEWS_AT + 1
 AWAKE, FORGOTTEN, GONE = range(3)  # a forgotten one keeps its agreement, so no number is used twice
 
 ACROSS_ERROR = 0.6  # of the bound on a sensor's error along the road
@@ -35,6 +39,8 @@ class Peers(Struct):
     rows: Floats2
     news: Floats1  # a row whose statement is about to be taken in
     lap: float
+    time: float = -math.inf
+    next_told: int = 0  # the row with which its next message begins
 
 
 @compiled
@@ -84,6 +90,8 @@ def row_for(peers: Peers, other: int, lap: float, s: float) -> int:
             -math.inf,
         )
         new[HEARD_FROM], new[AGE], new[GONE_AT] = s, 0.0, math.inf
+        new[MET_AT] = peers.time
+    new[TOLD], new[NEWS_AT] = 0.0, -math.inf
     agree(new, FOLLOW if new[TAIL] + new[NOSE] > 2 * s else LEAD, 0.0, 0.0, 0.0)
     return place
 
@@ -120,6 +128,8 @@ def take_news(peers: Peers, other: int, s: float, tells_claim: bool) -> int:
     place = first
     while is_row_of(peers, place, other) and peers.rows[place, STATE] != GONE:
         row = peers.rows[place]
+        if row[STATE] != AWAKE:
+            row[MET_AT] = peers.time
         shift, row[STATE] = row[LAP] * peers.lap, AWAKE
         row[TAIL] = max(row[TAIL], news[TAIL] + shift)
         row[STOP] = max(row[STOP], news[STOP] + shift)
@@ -152,13 +162,16 @@ def state_for(car: Envelope, seen: Floats1, errors: Floats1, row: Floats1) -> No
     `errors` bound those of its place and its speed.
     """
     terms, s, y, speed, sideways = car.terms, seen[0], seen[1], seen[2], seen[3]
-    span = half_span(terms, seen[5], seen[6]) + errors[0]
+    way = (speed * (1.0 + terms.stretch)) ** 2 / (2 * terms.braking)
+    stretch = stretch_ahead(terms, s, seen[5] + seen[6] + 2 * errors[0], way)
+    span = half_span(stretch, seen[5], seen[6]) + errors[0]
     row[TAIL], row[NOSE], row[SPEED], row[WANTED] = s - span, s + span, speed, speed
-    row[STOP] = row[TAIL] + least_stopping(terms, (speed - errors[1]) * (1.0 - terms.stretch))
+    row[STOP] = row[TAIL] + least_stopping(terms, stretch, (speed - errors[1]) * (1.0 - stretch))
     row[NOSE_STOP] = row[NOSE] + speed * speed / (2 * car.braking)
     half_width = half_extents(seen[5], seen[6], seen[4])[1] + ACROSS_ERROR * errors[0]
-    half_width += terms.sharpest * seen[5] ** 2 / (8 * (1.0 - terms.stretch))
-    row[LOW], row[HIGH] = y - half_width, y + half_width
+    left, right = bends_over(terms.layout, row[TAIL], row[NOSE_STOP])
+    row[LOW] = y - half_width - bulge(terms.layout, seen[5], left)
+    row[HIGH] = y + half_width + bulge(terms.layout, seen[5], right)
     drift = _SWERVE_TIME * math.copysign(
         max(abs(sideways) - max(_WOBBLE, errors[1]), 0.0), sideways
     )

@@ -16,7 +16,7 @@ class Controls(Struct):
 
     speed_state: int  # −1 if the speed is the input
     drive: int
-    turn: int
+    turn: int  # −1 if it keeps its place across the road by itself
     wheelbase: float  # 0 if the input is the yaw rate
     understeer: float
     steering: float  # the most
@@ -29,9 +29,10 @@ class Shield(Struct):
     peers: Peers
     shielded: Ints1  # 1 for each vehicle that is declared to have one
     road: Road
-    radio_range: float
+    radio_range: float  # the reach of its channel
+    hidden_beyond: float  # from here on, interference may hide a sender for good
     sensor_range: float
-    sensor_reach: float  # in s: an unseen vehicle's tail is at least this far ahead of the centre
+    longest: float  # the largest declared vehicle, from corner to corner
     sensor_errors: Floats1  # of a place and of a speed
     failure_braking: float
     first_wait: float  # the most seconds from its introduction to its first input
@@ -56,7 +57,12 @@ class Shield(Struct):
     is_alone: bool = False  # its controller has died
     urge: float = 0.0  # the side to which it last kept its controller from turning,
     urged_at: float = -math.inf  # and when
+    settling_line: float = math.nan  # as its last input should have left it
+    slip: float = 0.0  # by how much the true one has lately come out further to the left
     # Its constraints at this instant.
+    sensor_reach: float = 0.0  # an unseen vehicle's tail is at least this far ahead of the centre
+    road_bound: float = math.inf  # where its lane ends, or a bend is too tight for it
+    holder: int = -1  # the row of the vehicle that sets the bound, if one does
     bound: float = math.inf
     low: float = -math.inf
     high: float = math.inf

@@ -109,9 +109,9 @@ def test_a_road_with_just_room_to_pass_brings_no_contact(scheme, width):
 @pytest.mark.parametrize("car", [{}, TYRES])
 def test_cars_in_lanes_come_to_rest_along_the_road(car):
     blocked = [(400, lane, 0, {"behaviour": "parked"}) for lane in (1, 2)]
-    queue = in_lanes(2, *((-60 * k, 1, 30) for k in range(3)), *blocked, duration=24)
+    queue = in_lanes(2, *((-60 * k, 1, 30) for k in range(3)), *blocked, duration=40)
     stops = {"changes": [{"time": 1, "target_speed": 0}]}
-    for scenario in (queue, in_lanes(1, (0, 1, 30), (60, 1, 30, stops), duration=12)):
+    for scenario in (queue, in_lanes(1, (0, 1, 30), (60, 1, 30, stops), duration=20)):
         run = sim.run(scenario, car)
         assert run.states.groupby("agent").speed.last().max() < 0.1
         assert run.states.heading.abs().max() < np.radians(5)

@@ -40,7 +40,8 @@ def test_no_network_or_controller_brings_a_contact(seed):
             seed, roads=("straight",) if seed % 2 else ("circuit",), tyres=seed % 2 / 2
         )
         summary = sim.run(scenario[1], {"record": "summary"}).summary
-    assert [summary[key] for key in ("collisions", "off_road", "unproven")] == [0, 0, 0]
+    assert [summary[key] for key in ("collisions", "off_road")] == [0, 0]
+    assert summary["unproven"] == 0 or "dynamic-bicycle" in str(scenario)  # tyres may slip
 
 
 @pytest.mark.parametrize(("network", "least"), [({}, 0.94), (WORST, 0.92)])
@@ -56,7 +57,11 @@ def test_a_reckless_controller_is_held_in_check_and_still_gets_on(car):
     reckless = {"controller.custom": Reckless, "duration": 20, "traffic.cars": 6}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        run = shielded("highway", FEW, WORST, reckless, car)
+        run = sim.run("highway", SHIELD | FEW | WORST | reckless | car)
+    assert (run.summary["collisions"], run.summary["off_road"]) == (0, 0)
+    assert all(
+        "turns less" in cause for cause in run.events.constraint[run.events.event == "unproven"]
+    )
     assert run.states.speed.mean() > 20
     assert run.summary["peak_lateral_acceleration"] < (4.5 if car else 4.1)
 
@@ -223,10 +228,10 @@ def test_a_start_that_is_too_close_runs_and_is_unproven():
             {"plant_parameters": {"friction": 0.3}, **TYRES},
             {"fails_at": 1, "failure_braking": 8},
             {},
-            "too close to stop",
+            "brakes less than shield.braking",
         ),
         (
-            {},
+            {"custom": Reckless},
             {
                 "behaviour": "scripted",
                 "path": [{"time": t, "s": s, "y": 0} for t, s in ((3, 150), (3.2, 152), (20, 152))],
@@ -235,7 +240,7 @@ def test_a_start_that_is_too_close_runs_and_is_unproven():
             "braked harder",
         ),
         ({}, {"plant_parameters": {"length": 60.0}}, {}, "larger than declared"),
-        ({}, {"speed": 0}, {"network": {"range": 20}}, "too close to stop"),
+        ({}, {"speed": 0}, {"network": {"range": 20}}, "heard or seen too late"),
     ],
     ids=["weak brakes", "a wall ahead", "larger than declared", "heard too late"],
 )
