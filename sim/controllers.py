@@ -39,7 +39,8 @@ class Cruise:
     """Holds the target speed, whatever is ahead, and tells its command in beacons.
 
     From `start` on, the set speed swings by `swing` at `frequency`, or the car commands
-    `braking` until it stands. With `plan` it sends a plan in place of beacons.
+    `braking` until it stands. It cruises with at most `limit` either way, as Plexe does. With
+    `plan` it sends a plan in place of beacons.
     """
 
     _commanded: float | None = None
@@ -53,15 +54,16 @@ class Cruise:
         start: float = 0.0,
         size: int = 200,
         plan: bool = False,
+        limit: float = 1.5,
     ) -> None:
-        _require(True, gain=gain, frequency=frequency)
+        _require(True, gain=gain, frequency=frequency, limit=limit)
         _require(False, swing=swing, braking=braking, start=start, size=size)
         if size and (size != int(size) or size < _HEADER + _BEACON.size):
             raise ValueError(f"size is 0, or {_HEADER + _BEACON.size} bytes or more, not {size}")
         if not isinstance(plan, bool):
             raise ValueError(f"plan must be true or false, not {plan!r}")
         self.gain, self.swing, self.frequency = gain, swing, frequency
-        self.braking, self.start = braking, start
+        self.braking, self.start, self.limit = braking, start, limit
         self.size, self.sends_plan = 0 if plan else int(size), plan
         self.heard: dict[int, Beacon] = {}
         """The newest beacon of each car."""
@@ -84,7 +86,8 @@ class Cruise:
         if self.braking and since > -_ROUNDING:
             return -min(self.braking, speed / view.parameters["stopping_time"])
         swing = self.swing * math.sin(2 * math.pi * self.frequency * max(since, 0.0))
-        return self.gain * (view.parameters["target_speed"] + swing - speed)
+        wanted = self.gain * (view.parameters["target_speed"] + swing - speed)
+        return min(max(wanted, -self.limit), self.limit)
 
     def _listen(self, view: "View") -> None:
         for message in view.inbox:
