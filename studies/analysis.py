@@ -1,6 +1,6 @@
-"""Estimates with confidence intervals, from the `runs` table of a sweep.
+"""Estimates with confidence intervals, from the `runs` table of a sweep; and a run's traffic.
 
-Each function gives a row for each group of `by`, which defaults to the grid's keys, with the
+Each estimate gives a row for each group of `by`, which defaults to the grid's keys, with the
 columns `estimate`, `low`, `high`, `runs` (those used) and `missing` (those without a value,
 such as runs in error). The runs of a group must have different seeds: runs under one seed meet
 the same losses, so counting them as independent would make the interval too narrow.
@@ -16,8 +16,17 @@ import pandas as pd
 import scipy  # which loads `stats` on first use
 
 from sim.errors import suggestion
+from studies.trips import flow, trips
 
-__all__ = ["collision_probability", "mean", "paired_difference", "probability", "quantile"]
+__all__ = [
+    "collision_probability",
+    "flow",
+    "mean",
+    "paired_difference",
+    "probability",
+    "quantile",
+    "trips",
+]
 
 By = str | Sequence[str] | None
 _Interval = tuple[float, float, float]

@@ -41,7 +41,7 @@ def generated_scenario(
         controller["sensor_range"], reach = rng.uniform(60, 150), rng.choice([40, 150, 500])
         fastest = min(fastest, 2.8 * math.sqrt(controller["sensor_range"]))
     cars = _cars(rng, lanes, rng.uniform(0, fastest), length, rng.random() < tyres)
-    name, network = _network(rng, len(cars))
+    name, network = any_network(rng, len(cars))
     return name, {
         "duration": _DURATION,
         "seed": seed,
@@ -110,7 +110,7 @@ def _cars(
     return cars
 
 
-def _network(rng: random.Random, count: int) -> tuple[str, Settings]:
+def any_network(rng: random.Random, count: int) -> tuple[str, Settings]:
     start, delay = rng.uniform(0, 15), rng.uniform(1, 4.9)
     pairs = [[a, b] for a in range(1, count + 1) for b in range(1, count + 1) if a != b]
     cut = rng.sample(pairs, (len(pairs) + 2) // 3)
