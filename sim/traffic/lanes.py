@@ -69,6 +69,8 @@ class Nearby(Struct):
     right: float = 0.0  # and likewise what it needs to either side in the bends ahead
     left: float = 0.0
     margin: float = 0.0  # the part of those that is not its body
+    right_edge: float = -math.inf  # of the road beside it
+    left_edge: float = math.inf
     lag: float = 0.0  # of its brakes
     home: float = 0.0  # its targets
     wanted: float = 0.0
@@ -160,6 +162,7 @@ def _can_follow(
 def note_lane_ends(driver: Driver, near: Nearby) -> None:
     """To a driver, the end of a lane is a vehicle that stands across all that is missing."""
     sections, lap = near.layout.sections, near.layout.lap
+    near.right_edge, near.left_edge = edges_over(near.layout, near.s - near.nose, near.s)
     s = near.s % lap if lap > 0.0 else near.s
     for number in range(1, sections.shape[0]):
         apart = sections[number, FROM] - s
@@ -204,7 +207,7 @@ def lane_ahead(driver: Driver, now: float, later: float) -> float:
 @compiled
 def _place_in(near: Nearby, y: float) -> float:
     """Where it drives in a lane: so that what it sweeps in bends is centred, and on the road."""
-    low, high = near.right - near.layout.half_road, near.layout.half_road - near.left
+    low, high = near.right_edge + near.right, near.left_edge - near.left
     return (
         min(max(y + (near.right - near.left) / 2, low), high) if low <= high else (low + high) / 2
     )
@@ -327,8 +330,8 @@ def _beside(driver: Driver, near: Nearby, y: float, side: float) -> float:
 
 @compiled
 def _exists(near: Nearby, y: float) -> bool:
-    low, high = edges_over(near.layout, near.s - near.nose, near.s)
-    return low <= _place_in(near, y) <= high
+    half_road = near.layout.half_road
+    return near.right_edge <= min(max(y, -half_road), half_road) <= near.left_edge
 
 
 @compiled

@@ -26,6 +26,7 @@ CHANNELS: dict[str, dict[str, Any]] = {
 }
 RING, RING_SPEED, LENGTH = 600.0, 14.0, 4.0  # m, m/s and m
 _RAMP = {"s": 710.0, "lane": 1, "speed": 20.0, "target_speed": 28.0}
+_ON_RAMP = {"road.lane_ranges.1.start": 700.0, "traffic.start": -400.0}
 _FIRST_ON_RAMP = 2.0  # seconds
 _KEYS = ["experiment", "channel", "value"]
 _COUNTS = ("hard_brakings", "collisions", "unproven", "stalled")
@@ -41,8 +42,8 @@ _METHOD = (
     f"All cars are shielded and send ten messages a second. The ring has one lane of {RING:g} m, "
     f"on which they start evenly spaced and at their steady speed, and want {RING_SPEED:g} m/s. "
     "Its flow is the density times their mean speed; the line is that of cars at exactly the "
-    "driver's gap. The on-ramp is the scenario merge, with another demand on the ramp. Flow and "
-    "progress are means over the seeds, and the counts are sums."
+    "driver's gap. The on-ramp is the scenario merge, with cars that enter a ramp of 250 m. "
+    "Flow and progress are means over the seeds, and the counts are sums."
 )
 
 
@@ -91,7 +92,7 @@ def _cases(settings: Settings) -> Iterator[tuple[dict[str, Any], tuple[Any, dict
     for demand in sorted(set(settings.demands)):
         times = np.arange(_FIRST_ON_RAMP, settings.duration - 1, 3600 / demand) if demand else ()
         joining = [_RAMP | {"enters_at": round(float(time), 1)} for time in times]
-        scenarios.append(("merge", demand, "merge", {"agents": joining}))
+        scenarios.append(("merge", demand, "merge", _ON_RAMP | {"agents": joining}))
     common = {"duration": settings.duration, "driver": settings.driver.model_dump()}
     for experiment, value, source, own in scenarios:
         for channel, network in CHANNELS.items():

@@ -260,7 +260,9 @@ def gather_constraints(shield: Shield) -> None:
     # It stops before the end of a lane that it is in, and keeps out of one that it has left.
     spare = SIDE_MARGIN * car.width / 2
     end = lane_end(layout, car.s, car.low + spare, car.high - spare)
-    low, high = edges_over(layout, car.tail, min(car.horizon, end - spare))
+    low, high = edges_over(layout, car.tail, car.horizon)
+    if end >= car.nose_stop or not low < car.y < high:  # or it has only slipped over that edge
+        low, high = edges_over(layout, car.tail, min(car.horizon, end - spare))
     shield.holder = -1
     for place in range(peers.count):
         row = peers.rows[place]

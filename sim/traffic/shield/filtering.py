@@ -20,6 +20,7 @@ from solvers.native import Floats1, compiled, compiled_apart
 
 _URGENT = 0.5  # m/s² of turning that is refused, from which it counts as a wish
 _CRAWL = 1e-3  # m/s
+_NUDGE = 0.02  # widths by which it steers ahead of its line, to where it fits a bend
 
 
 @compiled
@@ -92,7 +93,14 @@ def _steer(shield: Shield, wanted: Floats1, speed: float) -> float:
     car, controls = shield.envelope, shield.controls
     mean = speed if car.speed_jumps else (speed + max(car.speed, 0.0)) / 2
     turning = math.nan if shield.is_alone else _yaw_rate(controls, wanted, mean)
-    yaw_rate, line = limit_turning(car, turning, speed, shield.low, shield.high)
+    low, high = shield.low, shield.high
+    is_held_up = shield.road_bound < car.nose_stop + 2 * car.length
+    if is_held_up and high - low > car.right_ahead + car.left_ahead:
+        # Else a controller that tracks a little off its target would stand before a bend for good.
+        nudge = _NUDGE * car.width
+        low = max(low, min(low + car.right_ahead, car.line + nudge) - car.right)
+        high = min(high, max(high - car.left_ahead, car.line - nudge) + car.left)
+    yaw_rate, line = limit_turning(car, turning, speed, low, high)
     shield.inputs[controls.turn] = _turn_input(controls, yaw_rate, mean)
     shield.yaw_rate = _yaw_rate(controls, shield.inputs, mean)
     refused = 0.0 if shield.is_alone else (turning - yaw_rate) * mean

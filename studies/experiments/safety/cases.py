@@ -12,6 +12,7 @@ import sim
 from sim.clock import SECOND, nanoseconds
 from sim.setup.traces import read_trace
 from sim.sources.catalogue import bundled_scenarios
+from studies.experiments.safety.crowded import crowded_scenario
 from studies.experiments.safety.generated import generated_scenario
 from studies.experiments.safety.reckless import Reckless
 
@@ -125,12 +126,14 @@ def packs_on_tyres(seeds: range) -> Iterator[Case]:
 
 
 def generated_runs(seeds: range, scheme: str) -> Iterator[Case]:
-    drawn = (generated_scenario(seed, scheme=scheme) for seed in seeds)
+    drawn = (
+        ("crowded", crowded_scenario(seed)) if seed % 2 else generated_scenario(seed)
+        for seed in seeds
+    )
     for network, scenario in sorted(drawn, key=lambda entry: entry[0]):
         controller = "shield, reckless" if "custom" in scenario["controller"] else "shield"
-        yield Case(
-            GENERATED, network, controller, sim.load_scenario(scenario, {"record": "summary"})
-        )
+        overrides = {"record": "summary", "controller.scheme": scheme}
+        yield Case(GENERATED, network, controller, sim.load_scenario(scenario, overrides))
 
 
 def highways(seeds: range, scheme: str) -> Iterator[Case]:

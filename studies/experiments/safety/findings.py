@@ -54,7 +54,7 @@ def conclude(runs: pd.DataFrame) -> list[str]:
         )
         sentences.append(
             f"shield: of {len(shielded):,} generated runs, {touched:,} had a contact, {off:,} a "
-            f"car off the road, and {unproven:,} a pair outside its assumptions."
+            f"car off the road, and {unproven:,} a broken assumption."
         )
     counts = packs.groupby(["condition", "controller"]).overtakes.sum()
     again = runs[runs.part.str.endswith("again")].overtakes.sum()

@@ -152,3 +152,10 @@ def test_a_message_stays_small_in_a_jam():
     cars = [(20 * (i // 3) + 6 * (i % 3), 1 + i % 3, 8) for i in range(45)]
     run = faultless(in_lanes(*cars, duration=1))
     assert run.messages["bytes"].max() == 52 + 8 * 16
+
+
+def test_a_lorry_keeps_off_a_missing_lane_in_an_s_bend():
+    arcs = [{"length": 150}, {"length": 50, "radius": 80}, {"length": 80, "radius": -80}]
+    road = {"road.arcs": arcs, "road.lane_ranges": [{"lane": 3, "start": 900}]}
+    run = faultless(in_lanes((0, 2, 12, LORRY), duration=30), SHIELD | road)
+    assert run.summary["progress"] > 0.9
