@@ -49,7 +49,7 @@ def crowded_scenario(seed: int, is_kind: bool = False, tyres: float = 0.3) -> Se
     if is_kind and is_bent and lanes - (hindrance == "ramp") <= 1:
         cars = [car | _CAR for car in cars]
     controller: Settings = {"shield": True, "sample_time": rng.choice([0.05, 0.1])}
-    network = rng.choice([{}, *_RADIOS])
+    network: Settings = rng.choice([{}, *_RADIOS])
     if not is_kind and rng.random() < 0.4:
         network = any_network(rng, len(cars))[1] | {"range": 1e5}
     if not is_kind and rng.random() < 0.25:
