@@ -560,6 +560,8 @@ def set_pace(driver: Driver, near: Nearby, cap: float, elapsed: float) -> float:
     change = max(change, -driver.braking)
     most = min(near.speed + _LEASH, cap, max(near.wanted, near.speed))
     driver.pace = max(min(driver.pace + change * elapsed, most), 0.0)
+    if not driver.is_shielded:  # its margins allow for the lag, so it need not brake at once
+        change = max(change, -driver.comfort)
     return max(min(driver.pace + driver.lead * change, most), 0.0)
 
 
