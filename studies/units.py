@@ -5,8 +5,10 @@ from sim.scenario.fields import unit_of_key
 
 _OF_SUMMARY = {
     "m": "min_gap peak_lateral",
-    "s": "min_gap_time mean_information_age peak_information_age mean_solve_time wall_time",
+    "s": "min_time_to_collision "
+    "min_gap_time mean_information_age peak_information_age mean_solve_time wall_time",
     "m/s²": "peak_lateral_acceleration",
+    "m/s³": "rms_jerk",
     "B": "bytes_offered bytes_sent bytes_dropped bytes_delivered",
 }
 # Keys that are plain numbers to the schema.

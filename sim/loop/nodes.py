@@ -110,7 +110,8 @@ class Node(AgentStages):
         if self.network.before_collect:
             self.network.before_collect()
         if self.sensor:
-            detect.unchecked(self.port.scene, self.sensor, self.index, now, self.measurement)
+            scene, noise = self.port.scene, self.port.noise
+            detect.unchecked(scene, self.sensor, self.index, now, noise, self.measurement)
         observe.unchecked(self.port, now, same_instant)
         self.observed_at = now
 

@@ -15,6 +15,7 @@ from sim.scenario.controller import (
 )
 from sim.scenario.couplings import CouplingSettings
 from sim.scenario.disturbances import BoundedDisturbance
+from sim.scenario.driver import DriverSettings
 from sim.scenario.fields import ClassName, Count, PlantName, Section
 from sim.scenario.network import NetworkSettings
 from sim.scenario.parameters import Parameter
@@ -44,6 +45,7 @@ class Scenario(Section):
     limits: Limits | None = None
     guard: GuardSettings = Field(default_factory=GuardSettings)
     shield: ShieldSettings = Field(default_factory=ShieldSettings)
+    driver: DriverSettings = Field(default_factory=DriverSettings)
     road: RoadSettings = Field(default_factory=RoadSettings)
     agents: Annotated[tuple[AgentSettings, ...], Field(max_length=MAX_AGENTS)] = ()
     traffic: TrafficSettings | None = None
@@ -87,7 +89,7 @@ class Scenario(Section):
 
     def all_agents(self) -> list[AgentSettings]:
         """The listed agents, then those that `[traffic]` generates from the seed."""
-        drawn = self.traffic.generate(self.seed, self.road.lanes) if self.traffic else ()
+        drawn = self.traffic.generate(self.seed, self.road) if self.traffic else ()
         return [
             replaced(agent, {"y": self.road.middle_of(agent.lane)}) if agent.lane else agent
             for agent in (*self.agents, *drawn)
@@ -97,7 +99,8 @@ class Scenario(Section):
         """Whether a driver chooses the agent's lane and its distance to the car ahead."""
         if not self.road.lanes or self.controller.shield or agent.behaviour != "cooperative":
             return self.controller.shield and agent.behaviour == "cooperative"
-        return bool(agent.lane or self.controller.guard or self.controller.lane_changes)
+        asks = agent.lane or self.controller.guard or self.controller.lane_changes
+        return bool(asks or self.road.lane_ranges)
 
     @property
     def limits_in_force(self) -> Limits | None:

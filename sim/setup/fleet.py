@@ -78,6 +78,8 @@ class Fleet:
             self.scenario = scenario = with_horizon(scenario, self.period)
         self._uses_network = controller.traits.uses_network
         keeps_out = controller.guard or not controller.shield
+        driven = {model_name(scenario, a) for a in agents if a.behaviour == "cooperative"}
+        keeps_out = keeps_out and driven != {"platoon-car"}  # nor then have scripted cars a region
         self.features = Features(
             bounded=bool(scenario.limits_in_force or scenario.road.full_width),
             guarded=scenario.drives_like_a_car,

@@ -29,7 +29,7 @@ def check_radio(settings: RadioSettings, largest_message: int) -> None:
 
 def largest_payload(settings: RadioSettings) -> int:
     """In bytes."""
-    return _parameters(settings).largest_payload
+    return radio_parameters(settings).largest_payload
 
 
 def build_radio(settings: RadioSettings, env: simpy.Environment, **options: Any) -> Network:
@@ -47,10 +47,10 @@ def build_radio(settings: RadioSettings, env: simpy.Environment, **options: Any)
     else:
         from network.radio.wifi import WifiNetwork as kind
     background = Background(**settings.background.model_dump()) if settings.background else None
-    return kind(env, _parameters(settings), background, refusal=refusal, **options)
+    return kind(env, radio_parameters(settings), background, refusal=refusal, **options)
 
 
-def _parameters(settings: RadioSettings) -> "LteParameters | WifiParameters":
+def radio_parameters(settings: RadioSettings) -> "LteParameters | WifiParameters":
     """Only the standard's own keys are read, so that a run warns of any other."""
     shared = ("power", "path_loss_exponent", "shadowing", "nakagami", "noise")
     values = {name: getattr(settings, name) for name in shared}

@@ -55,8 +55,10 @@ def _see(scene: Scene, sensor: Sensor, index: int, other: int, now: int, out: Fl
 
 
 @compiled
-def detect(scene: Scene, sensor: Sensor, index: int, now: int, measurement: Measurement) -> None:
-    """Every vehicle within the sensor's range."""
+def detect(
+    scene: Scene, sensor: Sensor, index: int, now: int, noise: Floats1, measurement: Measurement
+) -> None:
+    """Every vehicle in range. It measures from the car, so the `noise` of that place adds on."""
     traffic, count = scene.traffic, 0
     for direction in (-1, 1):
         place = traffic.place[index] + direction
@@ -71,6 +73,11 @@ def detect(scene: Scene, sensor: Sensor, index: int, now: int, measurement: Meas
                 _see(scene, sensor, index, other, now, measurement.detections[count])
                 count += 1
     measurement.detection_count = count
+    for axis in range(2):
+        if noise[axis] > 0.0:
+            error = noise[axis] * normal(scene.seed, _NOISE_STREAM, index, axis, now)
+            for row in range(count):
+                measurement.detections[row, ALONG + axis] += error
 
 
 @compiled

@@ -35,7 +35,7 @@ class World:
         self._ranked = np.array([spec.index for spec in fleet.ranked], np.int64)
         self._is_solid = np.array([bool(truth.body) for truth in truths])
         self._plants, constraints = Plants(fleet, truths), judges.Constraints(fleet)
-        self.constraints = [*constraints.names, *logs.BREACHES * fleet.scenario.controller.shield]
+        self.constraints = [*constraints.names, *logs.CAUSES * fleet.on_road]
         breaches = reversed(range(len(constraints.names), len(self.constraints)))
         self._codes = np.array([*constraints.codes, *breaches, -1], np.int32)
         self._logged = columns.lay_out_tables(fleet, self._ground, truths, self.constraints)

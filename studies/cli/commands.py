@@ -15,7 +15,7 @@ import sim
 from sim.errors import ResultError, ScenarioError, suggestion
 from studies.cli.console import format_summary, say, working
 
-STUDIES = ("benchmarks", "paper", "platoon", "radio", "robustness", "safety", "schemes")
+STUDIES = ("benchmarks", "paper", "platoon", "radio", "robustness", "safety", "schemes", "traffic")
 
 app = typer.Typer(
     add_completion=False,

@@ -102,6 +102,7 @@ TABLES = {
     "agents.path": [{"time": 0.3, "s": 8, "y": 0.5}],
     "traffic": {"cars": 3, "start": 60},
     "road.arcs": [{"length": 100}],
+    "road.lane_ranges": [{"lane": 1, "end": 500}],
     "network.gilbert_elliott": {"p": 0.3, "r": 0.3},
     "network.trace": {"file": "trace.csv", "empty": "lost"},
     "network.outages": [{"start": 0.1, "end": 0.3}],
