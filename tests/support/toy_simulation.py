@@ -8,6 +8,7 @@ through `network.delay` in each chunk.
 
 import os
 import sys
+import types
 from time import sleep
 
 import numpy as np
@@ -31,7 +32,7 @@ class Simulation:
         list(file_references(scenario))  # which reads every key
         if scenario.network.range < 10:
             warn("the range is short")
-        self.scenario = scenario
+        self.scenario, self.fleet = scenario, types.SimpleNamespace(scenario=scenario)
         self.columns = {
             "states": [Column("time", "f8", "s"), Column("y", "f8", "m")],
             "messages": [Column("sender", "i4")],

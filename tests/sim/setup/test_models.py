@@ -94,7 +94,7 @@ def pair(result):
         (method("terminal_cost", "v.u**2"), "cannot depend on `u`"),
         (method("constraints", "[v.x > 0]"), "write C for C >= 0"),
         (method("limits", "[Limit(v.u, 1, -1)]"), "low bound must be below"),
-        (method("limits", "[Limit(v.u, 1)]"), "needs a `softness`"),
+        (method("limits", "[Limit(v.x, 1)]"), "needs a `softness`"),
         (method("limits", "[Limit(v.u, 0, 1, softness=0)]"), "must be above 0"),
         (method("pair_constraint", "[]"), "name it `pair_constraints`"),
         ("shared_traits, shared = shared, Model.shared", "needs at least one value in `shared`"),
