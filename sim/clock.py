@@ -39,8 +39,7 @@ class Turn(simpy.Event):
     """A timeout that comes before or after the ordinary events of its instant."""
 
     def __init__(self, env: simpy.Environment, delay: int, priority: EventPriority) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None
+        self.env, self.callbacks, self._ok, self._value = env, [], True, None  # as Timeout does
         env.schedule(self, priority, delay)
 
 

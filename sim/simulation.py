@@ -1,6 +1,7 @@
 """A scenario as simpy processes, run in chunks of rows."""
 
 import contextlib
+import math
 from collections.abc import Collection, Iterator
 from time import perf_counter
 from typing import Any
@@ -42,6 +43,7 @@ from solvers.native import Compiled, compiling_aside
 
 _SOLVES_PER_CHUNK = 10_000
 _SECONDS_PER_CHUNK = 0.5  # of computing, after which Ctrl-C is served and progress is shown
+_QUICK, _MOST_PIECES = 1e-3, 8  # seconds, and samples between two looks at the clock
 _MOST_ROWS = 2e7  # that `record = "auto"` will write
 _USUAL_RECEIVERS = 32
 
@@ -122,8 +124,11 @@ class Simulation:
         piece = min(stride, *(spec.sample_time for spec in self.fleet.specs))
         while reached < self._end:
             goal, deadline = min(reached + stride, self._end), perf_counter() + _SECONDS_PER_CHUNK
-            while reached < goal and perf_counter() < deadline:
-                reached = min(reached + piece, goal)
+            pieces, began = 1, -math.inf
+            while reached < goal and (now := perf_counter()) < deadline:
+                is_quick = now - began < _QUICK and not self._pauses_always
+                pieces, began = min(2 * pieces, _MOST_PIECES) if is_quick else 1, now
+                reached = min(reached + pieces * piece, goal)
                 try:
                     while not self._has_advanced(reached):
                         yield None

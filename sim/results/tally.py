@@ -42,7 +42,7 @@ class Tally:
     def count_events(self, rows: Rows) -> None:
         """Some events are logged for as long as they last, but count once."""
         rows = _in_order(rows)
-        keep = ~np.isin(rows["event"], _LASTING)
+        keep = ~(rows["event"][:, None] == _LASTING).any(axis=1)
         if (lasting := np.flatnonzero(~keep)).size:
             keys = np.column_stack([rows[name][lasting] for name in _IDENTITY])
             keys[keys[:, 0] == logs.UNPROVEN, -1] = 0  # once for a pair, with its first cause

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sim.scenario.road import RoadSettings
-from solvers.native import Floats2, Struct, compiled
+from solvers.native import Floats1, Floats2, Struct, compiled
 from vehicles.road import Road
 
 FROM, RIGHT_EDGE, LEFT_EDGE = range(3)
@@ -32,22 +32,29 @@ def make_layout(settings: RoadSettings, road: Road) -> Layout:
         sections[0, FROM] = 0.0
         sections = np.concatenate([sections + np.array([n * road.lap, 0, 0]) for n in range(3)])
     curvature = road.curvature[2:]
-    sides = np.stack([curvature, -curvature]).clip(min=0.0)
-    sides = np.maximum(sides[:, :-1], sides[:, 1:])
-    sides = np.tile(sides, 3) if road.lap else np.pad(sides, ((0, 0), (0, 1)))
-    joined = math.ceil(sides.shape[1] / _MOST_CELLS)
-    levels = [np.maximum.reduceat(sides, np.arange(0, sides.shape[1], joined), axis=1)]
-    while (span := 1 << len(levels) - 1) < levels[0].shape[1]:
-        levels.append(np.maximum(levels[-1], np.pad(levels[-1][:, span:], ((0, 0), (0, span)))))
+    sharpest = float(np.abs(curvature).max())
+    joined, bends = _bends(curvature, road.lap > 0) if sharpest else (1, np.zeros((2, 1)))
     return Layout(
         half_road=settings.half_width,
         lap=road.lap,
         sections=np.ascontiguousarray(sections),
-        sharpest=float(np.abs(curvature).max()),
+        sharpest=sharpest,
         start=road.start,
         cell=joined * road.spacing,
-        bends=np.ascontiguousarray(np.concatenate(levels)),
+        bends=bends,
     )
+
+
+def _bends(curvature: Floats1, is_closed: bool) -> tuple[int, Floats2]:
+    """How many stations a cell joins, and `Layout.bends`."""
+    sides = np.stack([curvature, -curvature]).clip(min=0.0)
+    sides = np.maximum(sides[:, :-1], sides[:, 1:])
+    sides = np.tile(sides, 3) if is_closed else np.pad(sides, ((0, 0), (0, 1)))
+    joined = math.ceil(sides.shape[1] / _MOST_CELLS)
+    levels = [np.maximum.reduceat(sides, np.arange(0, sides.shape[1], joined), axis=1)]
+    while (span := 1 << len(levels) - 1) < levels[0].shape[1]:
+        levels.append(np.maximum(levels[-1], np.pad(levels[-1][:, span:], ((0, 0), (0, span)))))
+    return joined, np.ascontiguousarray(np.concatenate(levels))
 
 
 @compiled

@@ -71,7 +71,10 @@ class World:
                 self._let_happen(happenings, now, now == end)
             if now == end:
                 return
-            delay = min([due[-1] - now, *[period - now % period for period in periods]])
+            delay = due[-1] - now
+            for period in periods:
+                if (wait := period - now % period) < delay:
+                    delay = wait
             now += delay
             yield Turn(env, delay, FIRST)
 
