@@ -17,7 +17,7 @@ from sim.setup.fleet import Fleet
 from sim.setup.specification import AgentSpec
 from sim.traffic.layout import Layout, edges_over, lane_end
 from solvers.elementary import profile_terms
-from solvers.native import Floats1, Floats2, Ints1, Ints2, Struct, compiled
+from solvers.native import Floats1, Floats2, Ints1, Ints2, Struct, compiled, compiled_if_reached
 from vehicles.plant import Plant
 
 FIGURES = "min_time_to_collision", "rms_jerk", "lane_changes", "hard_brakings"
@@ -206,7 +206,7 @@ def _has_no_lane(measures: Measures, order: Ints1, car: Floats1) -> bool:
     return closure < moving
 
 
-@compiled
+@compiled_if_reached
 def _judge_halt(measures: Measures, order: Ints1, position: int, now: int) -> None:
     index = order[position]
     car, held, time = measures.cars[index], measures.held[index], now / SECOND
