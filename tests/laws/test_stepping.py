@@ -60,6 +60,8 @@ def standing_alone(case):
     if controller.get("shield"):  # which is introduced with the noise of that instant
         controller.pop("noise", None)
         scenario["agents"] = [agent for agent in scenario["agents"] if "path" not in agent]
+        for naming_agents in ("links", "graph", "directed", "outages"):
+            scenario.get("network", {}).pop(naming_agents, None)
     numbers = [n for n, agent in enumerate(scenario["agents"], 1) if is_controlled(agent)]
     return scenario, Dice(case, 23).pick(*numbers)
 
