@@ -118,6 +118,7 @@ def test_an_agent_alone_takes_half_of_the_slack_to_far_members_of_a_crowd():
 @pytest.mark.parametrize(
     "scheme", ["centralized", pytest.param("decentralized", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_over_500_agents_keep_exact_pair_constraints(scheme):
     places = lattice(510, 0.4)
     settings = {"duration": 0.7, "record": "states", "controller.scheme": scheme}

@@ -61,6 +61,7 @@ class Springs(Model):
 
 
 @pytest.mark.parametrize("damping", [0.0, 0.5, -10.0])
+@pytest.mark.slow
 def test_the_gradient_and_the_inverse_hessian_are_those_of_the_stated_problem(damping):
     model, random = compile_model(Springs(), STEPS), np.random.default_rng(0)
     assert "eliminate" in model.module.factorise.__wrapped__.__code__.co_names

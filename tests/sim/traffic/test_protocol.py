@@ -27,6 +27,7 @@ RULES = {
 }
 
 
+@pytest.mark.slow
 def test_no_state_of_a_small_world_has_a_contact():
     search = Search()
     states, contact = search.run()

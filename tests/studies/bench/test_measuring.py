@@ -58,6 +58,7 @@ def test_an_unknown_measurement_is_refused_with_the_near_name(capsys):
     assert "guard" in err
 
 
+@pytest.mark.slow
 def test_the_command_prints_json(capsys):
     assert main(["bench", "--only", "textbook", "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
@@ -89,6 +90,7 @@ def test_without_casadi_its_rows_name_the_install_command(monkeypatch):
         (runs.short, {}),
     ],
 )
+@pytest.mark.slow
 def test_a_measurement_gives_a_figure_for_each_round(measure, options):
     values = [finding.values for finding in measure(rounds=1, **options)]
     assert values

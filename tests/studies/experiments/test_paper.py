@@ -11,6 +11,8 @@ from studies.experiments import paper
 from studies.experiments.paper import ablations, five_cars, non_convex, overtake, worst_case
 from studies.experiments.paper.parts import Runner
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def runner(tmp_path):

@@ -10,6 +10,7 @@ def test_a_message_held_for_a_tenth_of_a_second_is_50_ms_late():
     assert theory.ploeg_gain(0.2, 0.3, 0.0, 0.5) == pytest.approx(1.087, abs=0.001)
 
 
+@pytest.mark.slow
 def test_the_study_finds_the_closed_forms(tmp_path):
     settings = platoon.Settings(
         cars=3, delays=(0.3,), losses=(), headways=(), frequency=0.5, workers=1

@@ -42,6 +42,7 @@ def test_collisions_on_the_ideal_network_give_no_limit():
     assert "1 of 1 runs even on the ideal" in findings.link_sentence("rule", links_with([0], 0), 1)
 
 
+@pytest.mark.slow
 def test_a_small_study_reports_what_single_runs_show(tmp_path, monkeypatch):
     monkeypatch.setattr(robustness, "save", lambda figure, folder, name: drawn.append(name))
     drawn = []

@@ -5,6 +5,8 @@ import sim
 from studies.experiments import safety
 from studies.experiments.safety import cases, findings
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):

@@ -8,6 +8,8 @@ from studies.experiments.schemes.critical_path import critical_path, longest_cha
 from studies.experiments.schemes.traffic import scenario
 from support.runs import cars
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):

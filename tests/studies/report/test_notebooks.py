@@ -24,6 +24,7 @@ def run():
     return sim.run("overtake", {"duration": 4, "agents.1.name": NAME})
 
 
+@pytest.mark.slow
 def test_the_example_runs_and_each_cell_shows_its_result(tmp_path):
     notebook = nbformat.read(Path(__file__).parents[3] / "examples/robustness.ipynb", 4)
     notebook.cells.append(nbformat.v4.new_code_cell(PROGRESS))

@@ -104,6 +104,7 @@ studies.sweep(sweep, "s.h5", workers=2)
 """
 
 
+@pytest.mark.slow
 def test_a_scripts_classes_and_modules_reach_the_workers_and_the_result_opens_without_them():
     write(
         script=SCRIPT,

@@ -92,6 +92,7 @@ def test_a_full_disk_gets_one_line_and_keeps_what_was_done(prepare, capsys):
     assert is_the_undisturbed_table()
 
 
+@pytest.mark.slow
 def test_a_local_cluster_stays_on_loopback_and_survives_a_killed_worker(prepare):
     prepare(seeds=25)
     with started(*COMMAND, 2) as client:
@@ -104,6 +105,7 @@ def test_a_local_cluster_stays_on_loopback_and_survives_a_killed_worker(prepare)
     assert is_the_undisturbed_table()
 
 
+@pytest.mark.slow
 def test_runs_that_kill_their_workers_become_error_rows_and_no_others_do(prepare):
     prepare(seeds=3, nap=0, losses=(toy_simulation.KILLS, 0))
     for _ in range(
@@ -145,6 +147,7 @@ def test_workers_that_are_paused_for_their_memory_do_not_stall_a_sweep(
     assert failed.error.str.contains("paused at Dask's memory mark").all()
 
 
+@pytest.mark.slow
 def test_ctrl_c_on_a_local_cluster_is_one_line(prepare):
     prepare(seeds=1000)
 
