@@ -23,7 +23,7 @@ from network.delivery import (
     settle,
 )
 from network.links import LinkRule, Outage, new_links
-from network.neighbours import is_stale, new_neighbours, rebuild, set_present
+from network.neighbours import is_stale, make_stale, new_neighbours, rebuild, set_present
 from network.packets import (
     EVERYONE,
     SENT,
@@ -153,8 +153,7 @@ class Network:
         """From now on the base station is never out of range."""
         near = self.exchange.near
         near.everywhere = self._stations - 1
-        for is_present in (False, True):  # which has the lists built again
-            set_present(near, near.everywhere, is_present)
+        make_stale(near, near.everywhere)
 
     def expect_absence(self, station: int, time: int) -> None:
         """What would reach it from then on is lost."""

@@ -57,10 +57,15 @@ def new_neighbours(
     return near
 
 
+def make_stale(near: Neighbours, station: int) -> None:
+    """Have the lists built again before the next message, as if the station had moved far."""
+    near.anchors[station], near.next_check = _NOWHERE, 0
+
+
 def set_present(near: Neighbours, station: int, is_present: bool) -> None:
     """Those that have yet to come, or have gone, may stand on one spot in their thousands."""
     if is_present and near.absent[station]:
-        near.anchors[station], near.next_check = _NOWHERE, 0
+        make_stale(near, station)
     near.absent[station] = not is_present
 
 
